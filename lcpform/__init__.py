@@ -1,0 +1,37 @@
+"""Linear complementarity problems: find z >= 0 with w = q + Mz >= 0 and z'w = 0.
+
+The names in `__all__` are the whole public interface. Every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from lcpform.methods import solve as solve
+    from lcpform.problem import LCP as LCP
+    from lcpform.problem import LCPError as LCPError
+    from lcpform.result import Result as Result
+    from lcpform.result import Status as Status
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that no one waits for a library they do not need.
+_HOMES = {
+    "LCP": "problem",
+    "LCPError": "problem",
+    "Result": "result",
+    "Status": "result",
+    "solve": "methods",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lcpform' has no attribute {name!r}")
+    globals()[name] = getattr(_import_module(f"lcpform.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

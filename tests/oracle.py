@@ -1,0 +1,90 @@
+"""Exact brute force and seeded small problems. Nothing here uses the package's solvers."""
+
+import itertools
+import json
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from flint import fmpq, fmpq_mat
+
+import lcpform
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference material is absent")
+
+
+def _exact(x):
+    return fmpq(*float(x).as_integer_ratio())
+
+
+def basic_points(problem):
+    """Every vertex (z, w) of the feasible set, exactly. A free z_i is split into two parts."""
+    n, free = problem.n, set(problem.free)
+    M = problem.M.toarray() if hasattr(problem.M, "toarray") else problem.M
+    columns = [(j, 1, [-_exact(x) for x in M[:, j]]) for j in range(n)]
+    columns += [(j, -1, [_exact(x) for x in M[:, j]]) for j in free]
+    columns += [(n + j, 1, [int(i == j) for i in range(n)]) for j in range(n) if j not in free]
+    rows = [[column[2][i] for column in columns] + [_exact(problem.q[i])] for i in range(n)]
+    if free:  # the equations may be redundant or contradictory
+        reduced, rank = fmpq_mat(rows).rref()
+        rows = reduced.tolist()[:rank]
+        if any(not any(row[:-1]) for row in rows):
+            return
+    m = len(rows)
+    right = fmpq_mat(m, 1, [row[-1] for row in rows])
+    for basis in itertools.combinations(range(len(columns)), m):
+        try:
+            values = fmpq_mat(m, m, [row[k] for row in rows for k in basis]).solve(right).entries()
+        except ZeroDivisionError:
+            continue
+        if all(value >= 0 for value in values):
+            point = [Fraction(0)] * (2 * n)
+            for k, value in zip(basis, values, strict=True):
+                point[columns[k][0]] += columns[k][1] * Fraction(int(value.p), int(value.q))
+            yield tuple(point[:n]), tuple(point[n:])
+
+
+def brute_force(problem):
+    """The exact status, and the set of solutions that are vertices."""
+    points = set(basic_points(problem))
+    solutions = {z for z, w in points if not any(a * b for a, b in zip(z, w, strict=True))}
+    return "solved" if solutions else "unsolvable" if points else "infeasible", solutions
+
+
+def small_problems(count, seed=0, largest=5, mixed=False):
+    """Problems with small integer entries: often degenerate, unbounded or without a solution."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        n = int(rng.integers(1, largest + 1))
+        size = rng.choice([1, 2, 2, 9])
+        M = rng.integers(-size, size + 1, (n, n))
+        q = rng.integers(-size, size + 1, n)
+        if rng.random() < 0.4:  # feasible by construction
+            q = rng.integers(0, 3, n) - M @ rng.integers(0, 2, n)
+        free = np.flatnonzero(rng.random(n) < 0.35) if mixed else ()
+        yield lcpform.LCP(M, q, free)
+
+
+def cases():
+    """The problems with known answers, ours and the reference material's, as pytest parameters."""
+    folders = (SHARED / "cases" / "lcp", ROOT / "tests" / "cases")
+    paths = {path.stem: path for folder in folders for path in sorted(folder.glob("*.json"))}
+    return [
+        pytest.param(json.loads(path.read_text(encoding="utf-8")), id=name)
+        for name, path in paths.items()
+    ]
+
+
+def same_points(found, expected):
+    """Whether two collections hold the same points, each as often, to nine digits."""
+    left = [np.array(point, dtype=float) for point in found]
+    for point in expected:
+        target = np.array([float(Fraction(x)) for x in point])
+        matches = [k for k, z in enumerate(left) if np.allclose(z, target, rtol=1e-9, atol=1e-12)]
+        if not matches:
+            return False
+        left.pop(matches[0])
+    return not left
