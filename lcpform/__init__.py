@@ -7,6 +7,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from lcpform.families import generate as generate
+    from lcpform.families.subset_sum import SubsetSum as SubsetSum
     from lcpform.methods import solve as solve
     from lcpform.problem import LCP as LCP
     from lcpform.problem import LCPError as LCPError
@@ -21,6 +23,8 @@ _HOMES = {
     "LCPError": "problem",
     "Result": "result",
     "Status": "result",
+    "SubsetSum": "families.subset_sum",
+    "generate": "families",
     "solve": "methods",
 }
 __all__ = list(_HOMES)
