@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from lcpform.families import generate as generate
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
+    from lcpform.formats.table import read as read
+    from lcpform.formats.table import write as write
     from lcpform.methods import solve as solve
     from lcpform.problem import LCP as LCP
     from lcpform.problem import LCPError as LCPError
@@ -25,7 +27,9 @@ _HOMES = {
     "Status": "result",
     "SubsetSum": "families.subset_sum",
     "generate": "families",
+    "read": "formats.table",
     "solve": "methods",
+    "write": "formats.table",
 }
 __all__ = list(_HOMES)
 

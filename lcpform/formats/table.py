@@ -1,0 +1,139 @@
+"""The one table of formats, and read() and write() over it."""
+
+import logging
+import numbers
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from lcpform.formats.entry import Entry, Source
+from lcpform.formats.files import (
+    MAX_BYTES,
+    PathLike,
+    as_path,
+    atomic_write,
+    located,
+    naming,
+    read_bytes,
+    shown,
+)
+from lcpform.problem import LCP, LCPError, is_sparse, require_problem
+
+
+@dataclass(frozen=True)
+class Format:
+    """A row of the table.
+
+    Its module has `read(source) -> list[Entry]` and `write(problem, path)`.
+    """
+
+    module: str
+    summary: str
+    holds_free: bool = True
+
+
+FORMATS = {
+    ".json": Format("json_file", "JSON, dense or sparse"),
+    ".csv": Format("delimited", "the table [M | q], with commas", holds_free=False),
+    ".tsv": Format("delimited", "the table [M | q], with tabs", holds_free=False),
+    ".txt": Format("delimited", "the table [M | q], with blanks", holds_free=False),
+    ".npz": Format("npz", "NumPy arrays"),
+    ".mat": Format("matlab", "MATLAB variables"),
+    ".mtx": Format("matrix_market", "[M | q] in Matrix Market form", holds_free=False),
+    ".dat": Format("siconos", "a plain or mixed LCP of Siconos"),
+    ".lcpl": Format("deck", "an LCPL deck", holds_free=False),
+}
+
+
+def _format(path: Path) -> Format:
+    if path.suffix.lower() not in FORMATS:
+        found = f"the suffix {shown(path.suffix)}" if path.suffix else "a name with no suffix"
+        advice = (
+            ": save the sheet as CSV" if path.suffix.lower().startswith((".xls", ".ods")) else ""
+        )
+        raise LCPError(f"no format goes with {found}{advice}; use one of {', '.join(FORMATS)}")
+    return FORMATS[path.suffix.lower()]
+
+
+def _module(format: Format) -> ModuleType:
+    return import_module(f"lcpform.formats.{format.module}")
+
+
+def read_entries(path: PathLike) -> list[Entry]:
+    """Every problem of a file, with what the file says about it. Only a deck holds several."""
+    source = Source(as_path(path), read_bytes(path))
+    with naming(path):
+        entries = _module(_format(source.path)).read(source)
+    return [
+        replace(entry, notes=tuple(located(path, note) for note in (*source.notes, *entry.notes)))
+        for entry in entries
+    ]
+
+
+def read(path: PathLike, *, problem: str | int | None = None) -> LCP:
+    """Read a problem. The format goes by suffix, but an LCPL deck is known by its content.
+
+    A game, a quadratic program or a problem with bounds comes back as its LCP. From a deck of
+    several problems, `problem` chooses one, by name or by position from 0.
+    """
+    entries = read_entries(path)
+    with naming(path):
+        entry = _chosen(entries, problem)
+        for note in entry.notes:
+            logging.getLogger("lcpform.formats").info("%s", note)
+        return entry.lcp
+
+
+def _chosen(entries: list[Entry], choice: str | int | None) -> Entry:
+    if choice is None:
+        matches = entries
+    elif isinstance(choice, numbers.Integral) and not isinstance(choice, bool):
+        matches = [entry for k, entry in enumerate(entries) if k == choice]
+    else:
+        matches = [
+            entry for entry in entries if isinstance(choice, str) and entry.lcp.name == choice
+        ]
+    if len(matches) == 1:
+        return matches[0]
+    names = ", ".join(shown(entry.lcp.name) for entry in entries[:10])
+    held = f"{len(entries)} problem{'s' * (len(entries) > 1)}"
+    fault = "" if choice is None else f"problem={choice!r:.40} matches {len(matches)}; "
+    raise LCPError(
+        f"{fault}the file holds {held} ({names}{', ...' * (len(entries) > 10)}): "
+        "choose one with read(path, problem=...), by name or by position from 0"
+    )
+
+
+def write(problem: LCP, path: PathLike) -> None:
+    """Write a problem atomically, in the format that goes with the suffix.
+
+    The file reads back as exactly the same problem. A format that cannot hold it is refused.
+    """
+    problem, file = require_problem(problem), as_path(path)
+    with naming(path):
+        format = _format(file)
+        if problem.free and not format.holds_free:
+            fit = ", ".join(suffix for suffix, row in FORMATS.items() if row.holds_free)
+            raise LCPError(f"{file.suffix} cannot mark free variables: use one of {fit}")
+    with atomic_write(file) as temporary, naming(path):
+        try:
+            _module(format).write(problem, temporary)
+            _verify(problem, temporary, format)
+        except LCPError as error:
+            fit = ".npz" if file.suffix.lower() == ".json" else ".json or .npz"
+            advice = "" if file.suffix.lower() == ".npz" else f"; use {fit}"
+            raise LCPError(f"{file.suffix} cannot hold this problem: {error}{advice}") from None
+
+
+def _verify(problem: LCP, path: Path, format: Format) -> None:
+    """Read a file back before it replaces anything, so that no format loses a thing in silence."""
+    if path.stat().st_size > MAX_BYTES:
+        raise LCPError(f"the file would be past the limit of {MAX_BYTES:,} bytes")
+    copy = _module(format).read(Source(path, read_bytes(path)))[0].lcp
+    for label in ("n", "free", "name", "z_names", "w_names"):
+        if getattr(copy, label) != getattr(problem, label):
+            raise LCPError(f"its {label} would not read back the same")
+    M, other = (copy.M, problem.M) if is_sparse(copy.M) else (problem.M, copy.M)
+    if (M != other).sum() or (copy.q != problem.q).any():
+        raise LCPError("its numbers would not read back the same")
