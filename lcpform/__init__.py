@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from lcpform.formats.table import read as read
     from lcpform.formats.table import write as write
     from lcpform.methods import solve as solve
+    from lcpform.pivoting.karcicka_form import karcicka_problem as karcicka_problem
     from lcpform.problem import LCP as LCP
     from lcpform.problem import LCPError as LCPError
     from lcpform.result import Result as Result
@@ -28,6 +29,7 @@ _HOMES = {
     "SubsetSum": "families.subset_sum",
     "generate": "families",
     "read": "formats.table",
+    "karcicka_problem": "pivoting.karcicka_form",
     "solve": "methods",
     "write": "formats.table",
 }
