@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
     from lcpform.formats.table import read as read
     from lcpform.formats.table import write as write
+    from lcpform.formulations.table import build as build
     from lcpform.methods import solve as solve
     from lcpform.pivoting.karcicka_form import karcicka_problem as karcicka_problem
     from lcpform.problem import LCP as LCP
@@ -30,6 +31,7 @@ _HOMES = {
     "generate": "families",
     "read": "formats.table",
     "karcicka_problem": "pivoting.karcicka_form",
+    "build": "formulations.table",
     "solve": "methods",
     "write": "formats.table",
 }
