@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from lcpform.certificates.checker import check as check
     from lcpform.families import generate as generate
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
     from lcpform.formats.table import read as read
@@ -28,10 +29,11 @@ _HOMES = {
     "Result": "result",
     "Status": "result",
     "SubsetSum": "families.subset_sum",
-    "generate": "families",
-    "read": "formats.table",
-    "karcicka_problem": "pivoting.karcicka_form",
     "build": "formulations.table",
+    "check": "certificates.checker",
+    "generate": "families",
+    "karcicka_problem": "pivoting.karcicka_form",
+    "read": "formats.table",
     "solve": "methods",
     "write": "formats.table",
 }

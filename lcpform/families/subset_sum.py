@@ -92,23 +92,23 @@ def draw_form1(
     if not _is_number(perturbation) or not 0 <= perturbation < 1:
         raise LCPError(f"perturbation must be at least 0 and below 1, not {perturbation!r:.40}")
     a, chosen = _weights(random, n - 2, share)
-    return form1(form, a, a @ chosen, float(perturbation))
+    return form1(form, a, float(a @ chosen), float(perturbation))
 
 
 def draw_form2(random: RandomState, n: int, *, share: float = 0.5) -> Data:
     a, chosen = _weights(random, n - 2, share)
-    return form2(a, a @ chosen)
+    return form2(a, float(a @ chosen))
 
 
 def draw_form3(random: RandomState, n: int, *, share: float = 0.5) -> Data:
     a, chosen = _weights(random, (n - 2) // 4, share)
-    return form3(a, a @ chosen)
+    return form3(a, float(a @ chosen))
 
 
 def draw_parity(random: RandomState, n: int, *, share: float = 0.5) -> Data:
     a, chosen = _weights(random, n - 2, share)
     even = a + a % 2
-    return form2(even, even @ chosen - 1)
+    return form2(even, float(even @ chosen) - 1)
 
 
 def _weights(random: RandomState, count: int, share: float) -> tuple[Floats, Floats]:
@@ -116,7 +116,7 @@ def _weights(random: RandomState, count: int, share: float) -> tuple[Floats, Flo
     if not _is_number(share) or not 0 < share <= 1:
         raise LCPError(f"share must be above 0 and at most 1, such as 0.25, not {share!r:.40}")
     a = integers(random, 1, 50, count)
-    return a, 1.0 * (random.permutation(count) < max(1, int(share * count + 0.5)))
+    return a, np.where(random.permutation(count) < max(1, int(share * count + 0.5)), 1.0, 0.0)
 
 
 def _is_number(value: object) -> bool:
