@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
     from lcpform.formats.table import read as read
     from lcpform.formats.table import write as write
+    from lcpform.formulations.exporting import export as export
     from lcpform.formulations.table import build as build
     from lcpform.methods import solve as solve
     from lcpform.pivoting.karcicka_form import karcicka_problem as karcicka_problem
@@ -30,6 +31,7 @@ _HOMES = {
     "Status": "result",
     "SubsetSum": "families.subset_sum",
     "build": "formulations.table",
+    "export": "formulations.exporting",
     "check": "certificates.checker",
     "generate": "families",
     "karcicka_problem": "pivoting.karcicka_form",

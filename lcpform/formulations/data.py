@@ -42,8 +42,8 @@ class Data:
     def model(self, name: str) -> Model:
         """A model with the index sets N (all) and P (the pairs), and z."""
         model = pyo.ConcreteModel(name=name)
-        model.N = pyo.Set(initialize=range(self.n))
-        model.P = pyo.Set(initialize=self.pairs)
+        model.N = pyo.Set(initialize=range(self.n), dimen=1)
+        model.P = pyo.Set(initialize=self.pairs, dimen=1)
         model.z = pyo.Var(model.N, domain=lambda _, i: self.domain(i))
         return model
 
