@@ -7,6 +7,11 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from lcpform.applications.bounds import BoundedLCP as BoundedLCP
+    from lcpform.applications.games import Game as Game
+    from lcpform.applications.games import equilibria as equilibria
+    from lcpform.applications.games import equilibrium as equilibrium
+    from lcpform.applications.quadratic import QuadraticProgram as QuadraticProgram
     from lcpform.certificates.checker import check as check
     from lcpform.families import generate as generate
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
@@ -25,14 +30,19 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that no one waits for a library they do not need.
 _HOMES = {
+    "BoundedLCP": "applications.bounds",
+    "Game": "applications.games",
     "LCP": "problem",
     "LCPError": "problem",
+    "QuadraticProgram": "applications.quadratic",
     "Result": "result",
     "Status": "result",
     "SubsetSum": "families.subset_sum",
     "build": "formulations.table",
-    "export": "formulations.exporting",
     "check": "certificates.checker",
+    "equilibria": "applications.games",
+    "equilibrium": "applications.games",
+    "export": "formulations.exporting",
     "generate": "families",
     "karcicka_problem": "pivoting.karcicka_form",
     "read": "formats.table",

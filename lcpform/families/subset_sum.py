@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import ArrayLike
 
+from lcpform.applications.data import solution_of
 from lcpform.families.draws import LARGEST_DENSE, Data, integers
 from lcpform.problem import LCP, Floats, LCPError, as_array, as_vector
 from lcpform.task import one_of
@@ -37,12 +38,7 @@ class SubsetSum:
 
     def subset(self, z: ArrayLike) -> list[int]:
         """The indices of the weights that a solution z of `lcp` chooses."""
-        if z is None:
-            raise LCPError("there is no z to read a subset from: look at the result's status")
-        point = as_vector(z, "z", self.lcp.n)
-        if not self.lcp.is_solution(point):
-            raise LCPError(f"z does not solve this subset-sum problem in the form {self.form}")
-        x = point[: -2 : 4 if self.form == "form3" else 1]
+        x = solution_of(self.lcp, z)[: -2 : 4 if self.form == "form3" else 1]
         chosen = np.flatnonzero(x > (self.weights / 2 if self.form == "form2" else 0.5))
         # The check of z is relative, so with weights of ten digits it lets a near miss through.
         total = self.weights[chosen].sum()
