@@ -1,0 +1,104 @@
+"""Where a sweep's jobs run: on this machine, or on a Dask cluster. Either way in a Runner."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from lcpform.harness.jobs import Ending, Job, Run
+from lcpform.harness.runner import Runner
+from lcpform.harness.worker import failure
+from lcpform.problem import LCPError
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Backend:
+    submit: Callable[[Job], "Future[Run]"]
+    capacity: Callable[[], int]  # how many jobs to keep submitted
+    collect: Callable[["Future[Run]", Job], Run] = lambda future, job: future.result()
+
+
+@contextmanager
+def local(jobs: int, on_compiling: Callable[[], None]) -> Iterator[Backend]:
+    # The runner closes first, which is what ends the threads' waiting.
+    with ThreadPoolExecutor(jobs) as threads, Runner(on_compiling) as runner:
+        yield Backend(lambda job: threads.submit(runner.run, job), lambda: jobs)
+
+
+@contextmanager
+def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[Backend]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise LCPError(
+            "a sweep on a cluster needs Dask: install lcpform with its extra, [cluster]"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise LCPError(f"cannot reach a Dask scheduler at {address!r:.80}: {error}") from None
+    executor = client.get_executor(pure=False)
+
+    @contextmanager
+    def connected() -> Iterator[None]:
+        try:
+            if client.status != "running":
+                raise CancelledError
+            yield
+        except (CancelledError, OSError):
+            raise LCPError(
+                f"lost the scheduler at {address}: the same command goes on from the stored rows"
+            ) from None
+
+    def submit(job: Job) -> "Future[Run]":
+        with connected():
+            return executor.submit(_run_here, job)
+
+    def capacity() -> int:
+        with connected():
+            threads = sum(client.nthreads().values())
+        if not threads:
+            on_note(f"the scheduler at {address} has no worker: waiting for one")
+        return max(1, 2 * threads)
+
+    def collect(future: "Future[Run]", job: Job) -> Run:
+        try:
+            with connected():
+                return future.result()
+        except KilledWorker:  # Dask has tried it again on other workers
+            return failure(job, Ending.CRASHED, "crashed: each Dask worker that took it died")
+        except ImportError as error:
+            raise LCPError(f"every Dask worker needs this lcpform installed: {error}") from None
+
+    try:
+        yield Backend(submit, capacity, collect)
+    finally:
+        _leave(client)
+
+
+def _leave(client: Any) -> None:
+    """Free the cluster. Closing the client cancels the jobs that have not started."""
+    quiet = logging.getLogger("distributed.client")
+    level = quiet.level
+    quiet.setLevel(logging.CRITICAL)
+    with suppress(Exception):  # the cluster may be gone
+        if client.status == "running":
+            client.run(_stop_idle, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+    with suppress(Exception):
+        client.close(timeout=_CONNECT_SECONDS)
+    quiet.setLevel(level)
+
+
+_resident = Runner()  # on a Dask worker, it lives from one job to the next
+
+
+def _run_here(job: Job) -> Run:
+    return _resident.run(job)
+
+
+def _stop_idle() -> None:
+    _resident.stop_idle()

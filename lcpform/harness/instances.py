@@ -1,0 +1,104 @@
+"""The problems of a sweep: draws from families, and the user's own files."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lcpform.families import FAMILIES, generate
+from lcpform.formats.files import as_path, located
+from lcpform.harness.jobs import Variant, parse_options
+from lcpform.problem import LCP, LCPError, is_sparse
+from lcpform.task import one_of
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A problem that is made when its turn comes. `identity` tells it from others in a store."""
+
+    identity: dict[str, Any]
+    make: Callable[[], LCP]
+
+
+def drawn(family: Variant, n: int, seed: int) -> Instance:
+    name = one_of(family.name, "family", FAMILIES)
+    if taken := {"family", "n", "seed"} & set(family.options):
+        raise LCPError(f"the family {name} has no option {min(taken)!r}: write FAMILY:N:SEED")
+    identity = {"family": name, "options": family.options, "n": n, "seed": seed}
+    return Instance(identity, partial(generate, name, n, seed, **family.options))
+
+
+def grid(families: Iterable[Variant], sizes: Iterable[int], seeds: Iterable[int]) -> list[Instance]:
+    """Families x sizes x seeds. A size or an option that a family lacks is refused now."""
+    sizes, seeds = list(sizes), list(seeds)
+    instances = []
+    for family in families:
+        for n in sizes:
+            drawn(family, n, 0).make()
+            instances += [drawn(family, n, seed) for seed in seeds]
+    return instances
+
+
+def named_draw(text: str, options: dict[str, Any] | None = None) -> Instance | None:
+    """The instance that FAMILY:N[:SEED][:NAME=VALUE...] stands for. None if it names a file."""
+    name, *rest = text.split(":")
+    known = name.lower() in FAMILIES
+    # One letter before a colon is a drive.
+    if os.path.exists(text) or not (known or re.fullmatch(r"[\w-]{2,}:\d+(:.*)?", text)):
+        return None
+    numbers = [part for part in rest if "=" not in part]
+    if len(numbers) not in (1, 2) or not all(re.fullmatch("[0-9]{1,30}", x) for x in numbers):
+        raise LCPError(
+            f"write FAMILY:N or FAMILY:N:SEED with whole numbers, as in {name}:22, not {text!r:.60}"
+        )
+    options = parse_options(part for part in rest if "=" in part) | (options or {})
+    n, seed = map(int, [*numbers, "0"][:2])
+    return drawn(Variant(name, options), n, seed)
+
+
+def from_source(text: str, on_skip: Callable[[str], None]) -> list[Instance]:
+    """The instances in a draw, a file or a folder. `on_skip` hears of files without a problem."""
+    if instance := named_draw(text):
+        instance.make()
+        return [instance]
+    path = as_path(text)
+    if not path.is_dir():
+        return _from_file(path, path.name)
+    instances = []
+    for file in sorted(path.rglob("*")):
+        relative = file.relative_to(path)
+        if file.is_file() and not any(part.startswith(".") for part in relative.parts):
+            try:
+                instances += _from_file(file, relative.as_posix())
+            except LCPError as error:
+                on_skip(str(error))
+    if not instances:
+        raise LCPError(located(path, "there is no problem file in this folder"))
+    return instances
+
+
+def _from_file(path: Path, name: str) -> list[Instance]:
+    from lcpform.formats.table import read_entries
+
+    problems = [entry.lcp for entry in read_entries(path)]
+    return [
+        given(problem, name if len(problems) == 1 else f"{name}#{place}")
+        for place, problem in enumerate(problems, 1)
+    ]
+
+
+def given(problem: LCP, name: str) -> Instance:
+    """A user's problem, known by its name and its numbers: an edited file is a new problem."""
+    M = problem.M
+    indices = (M.indptr, M.indices) if is_sparse(M) else ()
+    digest = hashlib.sha256()
+    for part in (*indices, M.data if indices else M, problem.q, problem.free):
+        digest.update(np.asarray(part, dtype="<f8").tobytes() + b";")
+    identity = {"file": name, "digest": digest.hexdigest()[:16], "n": problem.n}
+    return Instance(identity, lambda: problem)

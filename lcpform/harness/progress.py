@@ -1,0 +1,68 @@
+"""How a long piece of work tells people what it is doing."""
+
+import sys
+from typing import TYPE_CHECKING, Self
+
+from lcpform.formats.files import printable
+
+if TYPE_CHECKING:
+    import rich.progress
+
+
+class Progress:
+    """Says nothing, as a library should."""
+
+    def update(self, doing: str, done: int, total: int) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass
+
+    def compiling(self) -> None:
+        self.note("compiling the pivoting code: this is done once, and left out of the times")
+
+
+class ShownProgress(Progress):
+    """Writes each note once to standard error, and a bar too if that is a terminal."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+        self._bar: rich.progress.Progress | None = None
+
+    def update(self, doing: str, done: int, total: int) -> None:
+        if self._bar is None and sys.stderr.isatty():
+            self._bar = _new_bar()
+            self._bar.add_task("", completed=done, total=total)
+            self._bar.start()
+        if self._bar is not None:
+            task = self._bar.task_ids[0]
+            self._bar.update(task, description=printable(doing), completed=done, total=total)
+
+    def note(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            print(f"note: {printable(text)}", file=sys.stderr, flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+def _new_bar() -> "rich.progress.Progress":
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description:12}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        transient=True,
+        redirect_stdout=False,
+    )

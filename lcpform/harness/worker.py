@@ -1,0 +1,134 @@
+"""The process in which methods run. runner.py starts it and talks to it in pickles.
+
+To each job it answers with any number of COMPILING, then STARTED, and at last a Run. It answers
+with an LCPError instead if the job's options could not be right for any problem.
+"""
+
+import logging
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import lcpform
+from lcpform.harness.jobs import SOLVE_ALL, Ending, Job, Run, Variant
+from lcpform.methods import objection, solve
+from lcpform.problem import LCP, LCPError
+from lcpform.result import Result, Status
+from lcpform.task import compilation
+
+READY = b"lcpform worker ready\n"
+COMPILING = "compiling"
+STARTED = "started"
+# In a run longer than this many seconds, a late import is too small a share to run it again for.
+_WORTH_REPEATING = 5.0
+
+
+def serve() -> None:
+    """Answer jobs until the parent closes the pipe."""
+    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Solvers print and read from C, so the descriptors themselves are taken out of their reach.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    lock = threading.Lock()
+
+    def send(message: object) -> None:
+        with lock:
+            answers.write(pickle.dumps(message))
+            answers.flush()
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            send(COMPILING)
+
+    logger = logging.getLogger("lcpform.compiled")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(Relay())
+    answers.write(READY)
+    answers.flush()
+    while jobs.peek(1):
+        send(_answer(pickle.load(jobs), send))
+
+
+def _answer(job: Job, send: Callable[[object], None]) -> Run | LCPError:
+    name = job.method.name
+    try:
+        if name != SOLVE_ALL and (reason := objection(name, job.problem)):
+            return failure(job, Ending.INAPPLICABLE, f"does not apply: {reason}")
+        _warm_up(name)
+        return Run(Ending.FINISHED, _timed(job, send))
+    except LCPError as error:
+        if job.method.options and _refuses_options(job):
+            return LCPError(f"{job.method}: {error}")
+        return failure(job, Ending.INAPPLICABLE, f"does not apply: {error}")
+    except Exception as error:
+        return failure(job, Ending.CRASHED, f"crashed: {type(error).__name__}: {error}")
+
+
+def failure(job: Job, ending: Ending, message: str, seconds: float = 0.0) -> Run:
+    """The run of a job whose method gave no result."""
+    status = Status.LIMIT if ending is Ending.OVERRAN else Status.INCONCLUSIVE
+    method = str(job.method)
+    return Run(ending, Result(status=status, method=method, message=message, seconds=seconds))
+
+
+def _timed(job: Job, send: Callable[[object], None]) -> Result:
+    """Run the job, and once more if it reached code that the warm-up had not loaded."""
+    for _ in range(2):
+        loaded = len(sys.modules), compilation.seconds
+        send(STARTED)
+        result = _call(job)
+        cold = loaded != (len(sys.modules), compilation.seconds)
+        if not cold or result.seconds + result.build_seconds > _WORTH_REPEATING:
+            break
+    return replace(result, method=str(job.method))
+
+
+def _call(job: Job) -> Result:
+    options: dict[str, Any] = {**job.method.options, "time_limit": job.time_limit}
+    if job.method.name != SOLVE_ALL:
+        return solve(job.problem, method=job.method.name, **options)
+    found = lcpform.solve_all(job.problem, **options)
+    cut_short = found.status.is_verdict and not found.complete
+    return Result(
+        status=Status.LIMIT if cut_short else found.status,
+        message=found.message,
+        pivots=found.pivots,
+        nodes=found.nodes,
+        seconds=found.seconds,
+        details={"vertices": len(found.vertices), "families": len(found.families)},
+    )
+
+
+def _tiny_problems() -> list[LCP]:
+    """Karčicka's form, which is positive definite, and a subset-sum problem that needs a tree."""
+    subset_sum = [
+        [-1, 0, 0, 0, 0],
+        [0, -1, 0, 0, 0],
+        [0, 0, -1, 0, 0],
+        [3, 5, 7, -30, 0],
+        [-3, -5, -7, 0, -200],
+    ]
+    return [LCP([[2, -1], [-1, 2]], [-1, -2]), LCP(subset_sum, [1, 1, 1, -8, 8])]
+
+
+@cache
+def _warm_up(name: str) -> None:
+    """Pay for a method's imports, compilation and first calls before the clock starts."""
+    for problem in _tiny_problems():
+        with suppress(LCPError):
+            _call(Job(problem, Variant(name), 10.0))
+
+
+def _refuses_options(job: Job) -> bool:
+    """Whether the fault is in the options, rather than in the size or kind of the problem."""
+    try:
+        _call(replace(job, problem=_tiny_problems()[0]))
+    except LCPError:
+        return True
+    return False
