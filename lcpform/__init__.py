@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from lcpform.formats.table import write as write
     from lcpform.formulations.exporting import export as export
     from lcpform.formulations.table import build as build
+    from lcpform.harness.comparison import compare as compare
     from lcpform.methods import solve as solve
     from lcpform.pivoting.karcicka_form import karcicka_problem as karcicka_problem
     from lcpform.problem import LCP as LCP
@@ -43,6 +44,7 @@ _HOMES = {
     "equilibria": "applications.games",
     "equilibrium": "applications.games",
     "export": "formulations.exporting",
+    "compare": "harness.comparison",
     "generate": "families",
     "karcicka_problem": "pivoting.karcicka_form",
     "read": "formats.table",

@@ -103,7 +103,7 @@ class Summary:
         return [f"{problem}: {text}" for problem, text in found.items() if text]
 
     def ratios(self, measure: str) -> dict[str, list[float]]:
-        """For each method, its cost over the least cost, on every problem: a performance profile."""
+        """Each method's cost over the least cost, on every problem: its performance profile."""
         ratios: dict[str, list[float]] = {method: [] for method in self.methods}
         for by_method in self.runs.values():
             costs = {
