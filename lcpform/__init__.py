@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from lcpform.applications.games import equilibrium as equilibrium
     from lcpform.applications.quadratic import QuadraticProgram as QuadraticProgram
     from lcpform.certificates.checker import check as check
+    from lcpform.enumeration import solve_all as solve_all
     from lcpform.families import generate as generate
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
     from lcpform.formats.table import read as read
@@ -49,6 +50,7 @@ _HOMES = {
     "karcicka_problem": "pivoting.karcicka_form",
     "read": "formats.table",
     "solve": "methods",
+    "solve_all": "enumeration",
     "write": "formats.table",
 }
 __all__ = list(_HOMES)

@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from lcpform import proving
 from lcpform.problem import LCP, TOLERANCE, LCPError, Matrix, judge, require_problem
 from lcpform.result import Result, Status
 from lcpform.task import LimitReached, Outcome, Task, clock, new_task, one_of
@@ -52,7 +53,7 @@ METHODS = {
 }
 _ALIASES = {"enmilp": "rlt"}
 _NAMES = (*METHODS, *_ALIASES)
-_TASK_OPTIONS = ("time_limit", "seed", "pivot_limit", "node_limit", "scale", "observer")
+TASK_OPTIONS = ("time_limit", "seed", "pivot_limit", "node_limit", "scale", "observer")
 
 
 def method_name(name: str) -> str:
@@ -81,10 +82,21 @@ def options_of(name: str) -> tuple[str, ...]:
     return tuple(item.name for item in parameters if item.kind is item.KEYWORD_ONLY)
 
 
+def given_problem(problem: LCP | Matrix, q: ArrayLike | None, options: dict[str, Any]) -> LCP:
+    """The problem of a call as f(problem) or as f(M, q, free=...)."""
+    return require_problem(problem) if q is None else LCP(problem, q, options.pop("free", ()))
+
+
+def reject_unknown(owner: str, options: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in options:
+        if key not in known:
+            names = ", ".join(name for name in known if name != "observer")  # it is private
+            raise LCPError(f"{owner} has no option {key!r}: its options are {names}")
+
+
 def solve(
     problem: LCP | Matrix,
     q: ArrayLike | None = None,
-    /,
     method: str = "auto",
     *,
     certify: bool = False,
@@ -98,17 +110,18 @@ def solve(
     """
     if isinstance(q, str):
         method, q = q, None
-    problem = require_problem(problem) if q is None else LCP(problem, q, options.pop("free", ()))
-    name = method_name(method)
-    shared = {key: options.pop(key) for key in _TASK_OPTIONS if key in options}
-    for key in options:
-        if key not in options_of(name):
-            known = ", ".join((*options_of(name), *_TASK_OPTIONS[:-1], "certify"))
-            raise LCPError(f"{name} has no option {key!r}: its options are {known}")
+    problem, name = given_problem(problem, q, options), method_name(method)
+    reject_unknown(name, options, (*options_of(name), *TASK_OPTIONS, "certify"))
+    shared = {key: options.pop(key) for key in TASK_OPTIONS if key in options}
     run: Callable[..., Outcome] = _function(name, "solve")
     task = new_task(problem, **shared)
     try:
-        return _result(name, task, run(task, **options))
+        outcome, certificate = run(task, **options), None
+        if certify and outcome.status.is_verdict:
+            outcome, certificate = proving.certified(task, outcome)
+        elif outcome.status in (Status.INFEASIBLE, Status.UNSOLVABLE):
+            outcome = proving.confirmed(task, outcome, native=METHODS[name].native)
+        return _result(name, task, outcome, certificate)
     except LimitReached as limit:
         return _result(name, task, Outcome(Status.LIMIT, str(limit)))
     except KeyboardInterrupt as interrupt:
@@ -116,16 +129,18 @@ def solve(
         raise
 
 
-def _result(name: str, task: Task, outcome: Outcome) -> Result:
+def _result(
+    name: str, task: Task, outcome: Outcome, certificate: dict[str, Any] | None = None
+) -> Result:
     """The one place where a claimed solution becomes `solved`."""
     z = w = residual = None
     if outcome.status is Status.SOLVED:
         assert outcome.z is not None
         residual, z, w = judge(task.problem, outcome.z + 0.0)
         if not residual <= TOLERANCE:
-            z = w = residual = None
-            message = "numerical trouble: the point that was found fails the check"
-            outcome = replace(outcome, status=Status.INCONCLUSIVE, message=message)
+            z = w = residual = certificate = None
+            message = "numerical trouble: in floating point, the point found fails the check"
+            outcome = Outcome(Status.INCONCLUSIVE, message)
     return Result(
         status=outcome.status,
         z=z,
@@ -138,4 +153,5 @@ def _result(name: str, task: Task, outcome: Outcome) -> Result:
         seconds=clock() - task.started - task.build_seconds,
         build_seconds=task.build_seconds,
         details=task.details,
+        certificate=certificate,
     )

@@ -42,8 +42,43 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, ready for JSON."""
-        plain = {item.name: getattr(self, item.name) for item in fields(self)}
-        plain["status"] = self.status.value
-        for name in ("z", "w"):
-            plain[name] = None if plain[name] is None else plain[name].tolist()
-        return plain
+        return _plain(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A continuum of solutions: the convex hull of its vertices, plus any multiples of its rays."""
+
+    zero_z: tuple[int, ...]  # the indices at which z is zero throughout
+    zero_w: tuple[int, ...]
+    vertices: NDArray[np.float64]
+    rays: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolutionSet:
+    """Every solution, or if not `complete`, those found before the search stopped."""
+
+    vertices: NDArray[np.float64]  # k x n: each solution that is a vertex of the feasible set
+    families: tuple[Family, ...]  # each continuum of solutions, none contained in another
+    complete: bool
+    status: Status  # `solved` if there is any solution
+    method: str
+    message: str
+    pivots: int
+    nodes: int
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, ready for JSON."""
+        return _plain(self)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Result | SolutionSet | Family):
+        return {item.name: _plain(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Status):
+        return value.value
+    return value.tolist() if isinstance(value, np.ndarray) else value

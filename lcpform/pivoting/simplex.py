@@ -175,3 +175,12 @@ def starred_pivot(tableau: Tableau) -> tuple[int, int]:
 @step
 def is_negative(tableau: Tableau, r: int) -> bool:
     return tableau.T[0, r] < -tolerances.ZERO and tableau.kind[tableau.basic[r]] == NONNEGATIVE
+
+
+@step
+def vanishes(tableau: Tableau, r: int) -> bool:
+    """Whether the variable of row r is zero whatever the live columns do."""
+    c = tableau.count[LIVE]
+    while c >= 0 and abs(tableau.T[c, r]) <= tolerances.NOISE:
+        c -= 1
+    return c < 0

@@ -1,0 +1,70 @@
+"""solve_all(): every solution of an LCP."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lcpform.methods import TASK_OPTIONS, given_problem, reject_unknown
+from lcpform.pivoting import judice_mitra, portfolio
+from lcpform.pivoting.faces import Enumeration
+from lcpform.problem import LCP, Floats, Matrix
+from lcpform.result import SolutionSet, Status
+from lcpform.task import LimitReached, clock, new_task, one_of, whole_number
+
+
+def solve_all(
+    problem: LCP | Matrix,
+    q: ArrayLike | None = None,
+    *,
+    method: str = "judice-mitra",
+    max_solutions: int | None = None,
+    on_solution: Callable[[Floats], object] | None = None,
+    **options: Any,
+) -> SolutionSet:
+    """Every solution, as `solve_all(problem)` or `solve_all(M, q)`.
+
+    `on_solution(z)` is called with each vertex as it is found, and `max_solutions` caps their
+    number. The limits are those of `solve`. The method "auto" gives the same answer from a smaller
+    tree. On Ctrl-C, the KeyboardInterrupt carries what was found as its `result`.
+    """
+    problem = given_problem(problem, q, options)
+    method = one_of(method, "method for all solutions", ("judice-mitra", "auto"))
+    reject_unknown("solve_all", options, ("method", "max_solutions", "on_solution", *TASK_OPTIONS))
+    cap = None if max_solutions is None else whole_number(max_solutions, "max_solutions", 1)
+    task = new_task(problem, **options)
+
+    def on_vertex(z: Floats) -> None:
+        if on_solution:
+            on_solution(z)
+        if len(search.vertices) == cap:
+            raise LimitReached(f"stopped at the limit of {cap} solutions")
+
+    def found(status: Status, message: str) -> SolutionSet:
+        vertices = np.array(list(search.vertices.values()))
+        return SolutionSet(
+            vertices=vertices.reshape(len(vertices), problem.n),
+            families=tuple(family for _, family in search.families),
+            complete=status.is_verdict,
+            status=Status.SOLVED if len(vertices) else status,
+            method=method,
+            message="" if len(vertices) and status.is_verdict else message,
+            pivots=task.pivots,
+            nodes=task.nodes,
+            seconds=clock() - task.started,
+        )
+
+    search = Enumeration(task, on_vertex)
+    try:
+        if method == "auto":
+            search.run(*portfolio.enumerating(search))
+        else:
+            search.run(judice_mitra.loop)
+    except LimitReached as limit:
+        return found(Status.LIMIT, str(limit))
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["result"] = found(Status.LIMIT, "interrupted")
+        raise
+    verdict = search.verdict()
+    return found(verdict.status, verdict.message)

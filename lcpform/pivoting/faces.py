@@ -1,0 +1,125 @@
+"""Every solution: the leaves of a tree are faces of the feasible set, all of whose points solve."""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from lcpform.pivoting import polyhedron, tree
+from lcpform.pivoting.polyhedron import Numbers, Unclear, cleaned
+from lcpform.pivoting.search import Loop, Search, rounded
+from lcpform.pivoting.tableau import FREE, LIVE, STARRED, point
+from lcpform.problem import TOLERANCE, Bools, Floats, judge
+from lcpform.result import Family
+from lcpform.task import Task
+
+
+class Enumeration(Search):
+    """A search that goes on after each leaf. It keeps what it finds, and nothing for a node."""
+
+    def __init__(self, task: Task, on_vertex: Callable[[Floats], None]) -> None:
+        super().__init__(task)
+        self.vertices: dict[bytes, Floats] = {}  # by the signs of z and w, which fix a vertex
+        self.families: list[tuple[Bools, Family]] = []  # with their zero patterns
+        self._on_vertex = on_vertex
+        self._equations = self.tableau.kind == STARRED
+        self._signed = (self.tableau.kind != FREE) & ~self._equations
+
+    def run(self, loop: Loop, *arguments: Any) -> None:
+        """Collect the leaves of a loop that is FOUND only with a starred variable in each pair."""
+        while self.advance(loop, *arguments) == tree.FOUND:
+            if not (self._try_leaf() or (self.refresh() and self._try_leaf())):
+                self.settle()
+            self.count[tree.PHASE] = tree.PRUNED
+
+    def _try_leaf(self) -> bool:
+        """Collect this leaf in floating point. False if that cannot be trusted."""
+        tableau, n, live = self.tableau, self.task.problem.n, self.count[LIVE]
+        zero = tableau.kind == STARRED
+        try:
+            x = cleaned(point(tableau))
+            if (x[self._signed] < 0).any() or x[zero].any():
+                return False
+            if self._key(x) not in self.vertices:
+                self._keep_vertex(x, self.checked_point())
+            if live:
+                directions = np.zeros((live, 2 * n))
+                directions[:, tableau.basic] = -cleaned(tableau.T[1 : live + 1, :n])
+                directions[np.arange(live), tableau.nonbasic[1 : live + 1]] = 1.0
+                self._collect(x, directions, zero, self.task.scaled.z_unit)
+        except Unclear:
+            return False
+        return True
+
+    def settle(self) -> bool:
+        """Collect every solution at this node in rational arithmetic."""
+        n = self.task.problem.n
+        for stars, basis in self._exact_leaves():
+            nonbasic = [v for v in range(2 * n) if v not in basis and v not in stars]
+            found = self.exact.tableau(basis, nonbasic, self.task.check_time)
+            assert found is not None
+            x, directions = (
+                np.full(2 * n, Fraction(0)),
+                np.full((len(nonbasic), 2 * n), Fraction(0)),
+            )
+            x[basis] = found[0]
+            directions[:, basis] = -np.array(found[1], dtype=object).reshape(n, len(nonbasic)).T
+            directions[np.arange(len(nonbasic)), nonbasic] = Fraction(1)
+            try:
+                self._collect(x, directions, self._equations | np.isin(range(2 * n), stars), 1.0)
+            except Unclear:
+                self.undecided += 1
+        return False
+
+    def _exact_leaves(self) -> Iterator[tuple[list[int], list[int]]]:
+        """The stars and a basis for each leaf below this node that has a point."""
+        n, waiting = self.task.problem.n, [self.path()]
+        while waiting:
+            stars = waiting.pop()
+            if solution := self.exact_solution(stars):
+                for i in range(n):
+                    if self._signed[i] and i not in stars and n + i not in stars:
+                        here, other = (n + i, i) if solution.z[i] else (i, n + i)
+                        waiting.append([*stars, other])
+                        stars.append(here)
+                yield stars, list(solution.basis)
+
+    def _collect(self, x: Numbers, directions: Numbers, zero: Bools, unit: Floats | float) -> None:
+        """Keep the vertices of a face, and the face itself if it is more than a point."""
+        if any((zero >= pattern).all() for pattern, _ in self.families):
+            return
+        n, vertices, rays = self.task.problem.n, [], []
+        pattern = np.ones(2 * n, dtype=bool)
+        walk = polyhedron.generators(x, directions, self._signed, zero, self.task.check_time)
+        for is_vertex, found in walk:
+            pattern &= found == 0
+            z = rounded(found[:n]) * unit
+            if is_vertex:
+                vertices.append(self._keep_vertex(found, z))
+            else:
+                rays.append(z / np.abs(z).max())
+        if len(vertices) + len(rays) > 1:
+            self._keep_family(pattern & (self._signed | self._equations), vertices, rays)
+
+    def _key(self, x: Numbers) -> bytes:
+        return np.packbits(x[self._signed] > 0).tobytes()
+
+    def _keep_vertex(self, x: Numbers, z: Floats | None) -> Floats:
+        key = self._key(x)
+        if key not in self.vertices:
+            judged = None if z is None else judge(self.task.problem, z + 0.0)
+            if judged is None or not judged.residual <= TOLERANCE:
+                raise Unclear
+            self.vertices[key] = judged.z
+            self._on_vertex(judged.z.copy())
+        return self.vertices[key]
+
+    def _keep_family(self, pattern: Bools, vertices: list[Floats], rays: list[Floats]) -> None:
+        """A face lies in another exactly if it has all the zeros of the other."""
+        if not any((pattern >= other).all() for other, _ in self.families):
+            n = self.task.problem.n
+            zero_z, zero_w = (tuple(np.flatnonzero(half).tolist()) for half in np.split(pattern, 2))
+            family = Family(zero_z, zero_w, np.array(vertices), np.array(rays).reshape(-1, n))
+            self.families = [kept for kept in self.families if not (kept[0] >= pattern).all()]
+            self.families.append((pattern, family))

@@ -1,0 +1,90 @@
+"""The modified reduced-gradient method (MRG) of Al-Khayyal, on g = sum of weight * z * w.
+
+Along the edge of a column, g changes by mu * (slope + mu * curvature) in a step of length mu.
+"""
+
+from lcpform.compiled import step
+from lcpform.pivoting import tolerances
+from lcpform.pivoting.simplex import NO_COLUMN, NO_ROW, blocking_row
+from lcpform.pivoting.tableau import LIVE, WORK, Tableau
+from lcpform.pivoting.tree import NONE, Tree
+from lcpform.problem import Floats
+
+
+@step
+def basic_pairs(tableau: Tableau, tree: Tree) -> int:
+    """List in tableau.rows the z row of each pair with both members basic. Returns how many."""
+    found = 0
+    for i in range(len(tableau.basic)):
+        other = tree.partner[tableau.basic[i]]
+        if other > tableau.basic[i] and tableau.place[other] >= 0:
+            tableau.rows[found] = i
+            found += 1
+    return found
+
+
+@step
+def worst_pair(tableau: Tableau, tree: Tree, weight: Floats) -> int:
+    """The smaller member of the positive pair with the largest term of g, or NONE."""
+    values, worst, largest = tableau.T[0], NONE, 0.0
+    for i in tableau.rows[: basic_pairs(tableau, tree)]:
+        z = tableau.basic[i]
+        j = tableau.place[tree.partner[z]]
+        term = weight[z] * values[i] * values[j]
+        if min(values[i], values[j]) > tolerances.ZERO and term > largest:
+            worst, largest = tableau.basic[i if values[i] <= values[j] else j], term
+    return worst
+
+
+@step
+def edge(tableau: Tableau, tree: Tree, weight: Floats, pairs: int, c: int) -> tuple[float, float]:
+    """The slope and the curvature of g along column c, after `basic_pairs` has found `pairs`."""
+    values, column, entering = tableau.T[0], tableau.T[c], tableau.nonbasic[c]
+    slope = curvature = size = 0.0
+    for i in tableau.rows[:pairs]:
+        z = tableau.basic[i]
+        j = tableau.place[tree.partner[z]]
+        slope -= weight[z] * (values[i] * column[j] + values[j] * column[i])
+        curvature += weight[z] * column[i] * column[j]
+        size += weight[z]
+    other = tree.partner[entering]
+    if other != NONE and tableau.place[other] >= 0:
+        slope += weight[entering] * values[tableau.place[other]]
+        curvature -= weight[entering] * column[tableau.place[other]]
+    tableau.count[WORK] += 16 * (pairs + 1)
+    return (slope if abs(slope) > tolerances.ZERO * size else 0.0), curvature
+
+
+@step
+def descent_pivot(
+    tableau: Tableau, tree: Tree, weight: Floats, degenerate: bool
+) -> tuple[int, int, bool]:
+    """The pivot to the adjacent vertex with the least g, and whether it moves at all.
+
+    If no neighbour is lower, and `degenerate` allows it, the pivot is one of step zero down a
+    negative slope, by Bland's rule. NO_COLUMN means a local star minimum.
+    """
+    pairs, g = basic_pairs(tableau, tree), 0.0
+    for i in tableau.rows[:pairs]:
+        z = tableau.basic[i]
+        g += weight[z] * abs(tableau.T[0, i] * tableau.T[0, tableau.place[tree.partner[z]]])
+    best_row, best, least = NO_ROW, NO_COLUMN, -tolerances.ZERO * g
+    stalled_row, stalled = NO_ROW, NO_COLUMN
+    for c in range(1, tableau.count[LIVE] + 1):
+        slope, curvature = edge(tableau, tree, weight, pairs, c)
+        if slope >= 0 and curvature >= 0:
+            continue
+        r, mu = blocking_row(tableau, c, NO_ROW, True)
+        if r == NO_ROW or tableau.T[c, r] < tolerances.SAFE_PIVOT:
+            continue
+        if tableau.T[0, r] > tolerances.ZERO:
+            change = mu * (slope + mu * curvature)
+            if change < least:
+                best_row, best, least = r, c, change
+        elif slope < 0 and (
+            stalled == NO_COLUMN or tableau.nonbasic[c] < tableau.nonbasic[stalled]
+        ):
+            stalled_row, stalled = r, c
+    if best == NO_COLUMN and degenerate:
+        return stalled_row, stalled, False
+    return best_row, best, True
