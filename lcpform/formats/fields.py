@@ -22,6 +22,7 @@ TRIPLETS = {
 }
 # Keys that are ignored like any other, but would change the problem if they meant what they seem.
 _LOOK_ALIKES = ("lb", "ub", "l", "u", "lo", "hi", "bounds", "free_indices", "free_variables")
+_WANTED = ("version", "m", "q", "free", "name", "z_names", "w_names", "lower", "upper", "a", "b")
 _INFINITIES = ("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity")
 
 
@@ -45,6 +46,11 @@ def key_for(fields: Mapping[str, Any], name: str, others: Iterable[str] = ()) ->
     if len(keys) > 1:
         raise LCPError(f"both {shown(keys[0])} and {shown(keys[1])} may mean {name}: keep one")
     return keys[0] if keys else None
+
+
+def is_wanted(key: str) -> bool:
+    """Whether a problem can use a key. A binary file's other values are never unpacked."""
+    return key.strip().lower() in _WANTED
 
 
 def _value(fields: Mapping[str, Any], name: str) -> Any:

@@ -85,12 +85,21 @@ def numbers(cells: Sequence[str], line: int, mark: str | None = None) -> list[fl
         raise at_line(line, error) from None
 
 
+def numbers_on_lines(lines: Sequence[tuple[int, Sequence[str]]]) -> list[float]:
+    """The values of the cells on numbered lines, which share one decimal mark."""
+    values = plain_numbers([cell for _, cells in lines for cell in cells])
+    if values is not None:
+        return values
+    mark = decimal_mark((line, cell) for line, cells in lines for cell in cells)
+    return [value for line, cells in lines for value in numbers(cells, line, mark)]
+
+
 def decimal_mark(cells: Iterable[tuple[int, str]]) -> str | None:
     """The mark that the numbered cells of one file show, or None if they leave it open."""
     witness: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
         place = max(cell.rfind("."), cell.rfind(","))
-        if place < 0:
+        if place < 0 or not is_numeral(cell):
             continue
         mark, other = (".", ",") if cell[place] == "." else (",", ".")
         if not _GROUPED[other].fullmatch(cell.translate(_PLAIN)):

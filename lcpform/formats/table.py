@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from lcpform.formats.cards import is_deck
 from lcpform.formats.entry import Entry, Source
 from lcpform.formats.files import (
     MAX_BYTES,
@@ -18,7 +19,7 @@ from lcpform.formats.files import (
     read_bytes,
     shown,
 )
-from lcpform.problem import LCP, LCPError, is_sparse, require_problem
+from lcpform.problem import LCP, LCPError, require_problem
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def read_entries(path: PathLike) -> list[Entry]:
     """Every problem of a file, with what the file says about it. Only a deck holds several."""
     source = Source(as_path(path), read_bytes(path))
     with naming(path):
-        entries = _module(_format(source.path)).read(source)
+        format = FORMATS[".lcpl"] if is_deck(source) else _format(source.path)
+        entries = _module(format).read(source)
     return [
         replace(entry, notes=tuple(located(path, note) for note in (*source.notes, *entry.notes)))
         for entry in entries
@@ -134,6 +136,5 @@ def _verify(problem: LCP, path: Path, format: Format) -> None:
     for label in ("n", "free", "name", "z_names", "w_names"):
         if getattr(copy, label) != getattr(problem, label):
             raise LCPError(f"its {label} would not read back the same")
-    M, other = (copy.M, problem.M) if is_sparse(copy.M) else (problem.M, copy.M)
-    if (M != other).sum() or (copy.q != problem.q).any():
+    if (copy.M != problem.M).sum() or (copy.q != problem.q).any():
         raise LCPError("its numbers would not read back the same")

@@ -1,0 +1,67 @@
+"""The lines of LCPL's decks and basis files, which Tomlin (1976) calls cards."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lcpform.formats.entry import Source
+from lcpform.formats.files import decode
+from lcpform.problem import LCPError
+
+NAME_WIDTH = 8
+
+_OPENING = re.compile(r"^[ \t]*+(?:[&$] ?PARAM\b|ROWS[ \t]*$)", re.I | re.M)
+_COLUMNS = re.compile(r"^[ \t]*+(?:COLUMNS|ENDATA)[ \t]*+\d*$", re.I | re.M)
+_SEQUENCE_NUMBER = re.compile(r"(.{61}) {11}\S{1,8}")  # in columns 73 to 80
+_HEAD = 2**16
+
+
+class Card(NamedTuple):
+    line: int
+    text: str
+
+    @property
+    def indent(self) -> int:
+        return len(self.text) - len(self.text.lstrip())
+
+    @property
+    def word(self) -> str:
+        """The first word, in capitals."""
+        return self.text.split(maxsplit=1)[0].upper()
+
+    @property
+    def rest(self) -> str:
+        """What follows the first word."""
+        return "".join(self.text.split(maxsplit=1)[1:])
+
+
+def is_deck(source: Source) -> bool:
+    """Whether a file holds a deck, whatever its suffix."""
+    try:
+        head = decode(source.data[:_HEAD] if len(source.data) > _HEAD else source.data)
+    except LCPError:  # binary data, or a character cut in two
+        head = source.data[:_HEAD].replace(b"\0", b"").decode("ascii", errors="ignore")
+        if source.data.startswith((b"PK", b"MATLAB")):
+            return False
+    return bool(_OPENING.search(head) and _COLUMNS.search(source.text))
+
+
+def cards_of(text: str) -> Iterator[Card]:
+    """The cards, without empty ones and comments, which have * or # in column 1."""
+    for line, card in enumerate(text.replace("\u00a0", " ").split("\n"), 1):
+        card = card.rstrip()
+        if numbered := _SEQUENCE_NUMBER.fullmatch(card):
+            card = numbered[1].rstrip()
+        if card and card[0] not in "*#":
+            yield Card(line, card)
+
+
+def card_text(*fields: str) -> str:
+    """Fields in the columns 5, 15, 25, 40 and 50. One that is too long moves the others on."""
+    widths = (NAME_WIDTH, NAME_WIDTH, 13, NAME_WIDTH, 12)
+    padded = (field.ljust(width) for field, width in zip(fields, widths, strict=False))
+    return f"    {'  '.join(padded)}".rstrip()
+
+
+def name_card(name: str) -> str:
+    return f"NAME          {name}".rstrip()
