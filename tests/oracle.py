@@ -54,6 +54,27 @@ def brute_force(problem):
     return "solved" if solutions else "unsolvable" if points else "infeasible", solutions
 
 
+def true_vertices(problem, solutions):
+    """The vertices among brute force's solutions, and whether the feasible set holds a line.
+
+    Splitting a free z_i adds false corners at z_i = 0. Where there is a line there is no vertex,
+    and one point stands for each smallest face.
+    """
+    if not problem.free:
+        return list(solutions), False
+    n = problem.n
+    rows = [[_exact(x) for x in row] for row in np.column_stack([problem.M, problem.q])]
+    rows += [[int(i == j) for j in range(n + 1)] for i in range(n) if i not in problem.free]
+    rank = fmpq_mat([row[:n] for row in rows]).rank()
+    faces = {}
+    for z in solutions:
+        point = fmpq_mat(n + 1, 1, [*(fmpq(*x.as_integer_ratio()) for x in z), 1])
+        tight = tuple(k for k, gap in enumerate((fmpq_mat(rows) * point).entries()) if not gap)
+        if fmpq_mat([rows[k][:n] for k in tight]).rank() == rank:
+            faces[tight] = z
+    return list(faces.values()), rank < n
+
+
 def small_problems(count, seed=0, largest=5, mixed=False):
     """Problems with small integer entries: often degenerate, unbounded or without a solution."""
     rng = np.random.default_rng(seed)

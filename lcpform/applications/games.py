@@ -11,7 +11,7 @@ from lcpform.applications.data import VERSION, arguments, as_matrix, dense, solu
 from lcpform.certificates.checker import rational
 from lcpform.problem import LCP, Floats, LCPError, is_sparse
 from lcpform.scaling import require_dense
-from lcpform.task import LimitReached, new_task, whole_number
+from lcpform.task import LimitReached, new_task
 
 Equilibrium = tuple[Floats, Floats]
 
@@ -122,10 +122,8 @@ def equilibrium(
     from lcpform.pivoting import lemke_howson
 
     game = Game(A, B)
-    if whole_number(label, "label") >= sum(game.A.shape):
-        raise LCPError(f"label must be from 0 to {sum(game.A.shape) - 1}, not {label}")
     try:
         task = new_task(LCP([], []), time_limit=time_limit)
-        return lemke_howson.equilibrium(game.A, game.B, task, int(label))
+        return lemke_howson.equilibrium(game.A, game.B, task, label)
     except LimitReached as limit:
-        raise LCPError(f"no equilibrium yet ({limit}): allow more, or try another label") from None
+        raise LCPError(f"no equilibrium yet ({limit}): allow more time") from None

@@ -76,7 +76,7 @@ class Exact:
         """A solution that has the variables `zero` at 0, or a proof that there is none.
 
         The search starts from as much of `basis` as is nonsingular. The proof is a single Farkas
-        leaf whenever the node has no feasible point.
+        leaf whenever the node has no feasible point. A free z_i is never held.
         """
 
         def visit(start: _Tableau, held: int) -> Solution | Proof | tuple[int, _Tableau, _Tableau]:
@@ -160,7 +160,7 @@ class Exact:
     def _make_feasible(self, tableau: _Tableau, zero: int, tick: Tick) -> _Tableau | Farkas:
         """The dual simplex method. A long run turns to Bland's rule, which cannot cycle."""
         n, free = self.n, self.free
-        held = zero | bits(n + i for i in free)
+        held = (zero & ~bits(free)) | bits(n + i for i in free)
         for pivots in count():
             tick()
             values, basic, nonbasic = tableau.column(n), tableau.basic, tableau.nonbasic
