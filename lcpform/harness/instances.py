@@ -13,7 +13,9 @@ import numpy as np
 
 from lcpform.families import FAMILIES, generate
 from lcpform.formats.files import as_path, located
+from lcpform.formats.table import read_entries
 from lcpform.harness.jobs import Variant, parse_options
+from lcpform.harness.store import REPORTS, ROWS
 from lcpform.problem import LCP, LCPError, is_sparse
 from lcpform.task import one_of
 
@@ -73,7 +75,9 @@ def from_source(text: str, on_skip: Callable[[str], None]) -> list[Instance]:
     instances = []
     for file in sorted(path.rglob("*")):
         relative = file.relative_to(path)
-        if file.is_file() and not any(part.startswith(".") for part in relative.parts):
+        hidden = any(part.startswith(".") for part in relative.parts)
+        stored = file.name in (ROWS, *REPORTS) and file.with_name(ROWS).exists()
+        if file.is_file() and not hidden and not stored:
             try:
                 instances += _from_file(file, relative.as_posix())
             except LCPError as error:
@@ -84,8 +88,6 @@ def from_source(text: str, on_skip: Callable[[str], None]) -> list[Instance]:
 
 
 def _from_file(path: Path, name: str) -> list[Instance]:
-    from lcpform.formats.table import read_entries
-
     problems = [entry.lcp for entry in read_entries(path)]
     return [
         given(problem, name if len(problems) == 1 else f"{name}#{place}")

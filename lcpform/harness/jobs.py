@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from lcpform.methods import method_name, options_of
+from lcpform.methods import TASK_OPTIONS, method_name, options_of, reject_unknown
 from lcpform.problem import LCP, LCPError
 from lcpform.result import Result
 
 SOLVE_ALL = "solve-all"  # stands in a sweep's list of methods for solve_all()
-_SHARED_OPTIONS = ("seed", "pivot_limit", "node_limit", "scale")
+_SHARED_OPTIONS = tuple(name for name in TASK_OPTIONS if name not in ("time_limit", "observer"))
 
 
 @dataclass(frozen=True)
@@ -75,17 +75,16 @@ def parse_methods(methods: str | Iterable[str], *, solve_all: bool = False) -> l
     for variant in map(Variant.parse, texts):
         if not (solve_all and variant.name == SOLVE_ALL):
             variant = Variant(method_name(variant.name), variant.options)
-            check_options(variant)
+        check_options(variant)
         variants[str(variant)] = variant
     return list(variants.values())
 
 
 def check_options(method: Variant) -> None:
     """Refuse an option that the method does not have, or that cannot be given as text."""
-    for key in method.options:
-        if key not in _SHARED_OPTIONS and key not in options_of(method.name):
-            known = ", ".join((*options_of(method.name), *_SHARED_OPTIONS))
-            raise LCPError(f"{method.name} has no option {key!r:.60}: its options are {known}")
+    if method.options:  # only then is the method's module worth importing
+        own = ("method",) if method.name == SOLVE_ALL else options_of(method.name)
+        reject_unknown(method.name, method.options, (*own, *_SHARED_OPTIONS))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 class Progress:
     """Says nothing, as a library should."""
 
-    def update(self, doing: str, done: int, total: int) -> None:
+    def update(self, doing: str, done: int = 0, total: int | None = None) -> None:
         pass
 
     def note(self, text: str) -> None:
@@ -29,14 +29,14 @@ class ShownProgress(Progress):
         self._said: set[str] = set()
         self._bar: rich.progress.Progress | None = None
 
-    def update(self, doing: str, done: int, total: int) -> None:
+    def update(self, doing: str, done: int = 0, total: int | None = None) -> None:
         if self._bar is None and sys.stderr.isatty():
             self._bar = _new_bar()
-            self._bar.add_task("", completed=done, total=total)
+            self._bar.add_task("", completed=done, total=total, count="")
             self._bar.start()
         if self._bar is not None:
-            task = self._bar.task_ids[0]
-            self._bar.update(task, description=printable(doing), completed=done, total=total)
+            task, count = self._bar.task_ids[0], f"{done}/{total}" if total else done or ""
+            self._bar.update(task, description=printable(doing), completed=done, count=count)
 
     def note(self, text: str) -> None:
         if text not in self._said:
@@ -47,6 +47,10 @@ class ShownProgress(Progress):
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        """Take the bar off the screen. The next update brings a new one."""
         if self._bar is not None:
             self._bar.stop()
             self._bar = None
@@ -59,7 +63,7 @@ def _new_bar() -> "rich.progress.Progress":
     return progress.Progress(
         progress.TextColumn("{task.description:12}", markup=False),
         progress.BarColumn(),
-        progress.MofNCompleteColumn(),
+        progress.TextColumn("{task.fields[count]}"),
         progress.TimeElapsedColumn(),
         console=Console(stderr=True),
         refresh_per_second=4,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from lcpform.formats.files import csv_cell, located, write_text
 from lcpform.harness.comparison import alarm_html
-from lcpform.harness.store import Row, read_rows, to_json
+from lcpform.harness.store import REPORTS, Row, read_rows, to_json
 from lcpform.harness.summary import Summary, outcome
 from lcpform.harness.table import Table, counted, html_text
 from lcpform.problem import LCPError
@@ -19,7 +19,6 @@ from lcpform.result import Status
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("results.csv", "table.md", "table.tex", "report.html")
 _COLUMNS = (
     *("time_limit", "ending", "status", "residual", "pivots", "nodes"),
     *("build_seconds", "seconds", "message", "date"),
@@ -72,7 +71,7 @@ a verdict.</p>
 
 
 def write_reports(folder: Path) -> Summary:
-    """Write FILES beside the rows that a folder holds."""
+    """Write REPORTS beside the rows that a folder holds."""
     rows = read_rows(folder)
     if not rows:
         raise LCPError(located(folder, "no sweep is stored here"))
@@ -85,7 +84,7 @@ def write_reports(folder: Path) -> Summary:
     else:
         markdown = latex = ""
     texts = _csv(summary), f"{markdown}{table.markdown()}\n", f"{latex}{table.latex()}\n"
-    for name, text in zip(FILES, (*texts, _page(summary)), strict=True):
+    for name, text in zip(REPORTS, (*texts, _page(summary)), strict=True):
         write_text(folder / name, text)
     return summary
 

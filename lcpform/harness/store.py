@@ -19,6 +19,7 @@ Row = dict[str, Any]
 FORMAT = "lcpform-sweep"
 VERSION = 1
 ROWS = "rows.jsonl"
+REPORTS = ("results.csv", "table.md", "table.tex", "report.html")
 
 _FIELDS: dict[str, Any] = {
     "problem": dict,
@@ -143,6 +144,11 @@ def appending(folder: Path) -> Iterator[tuple[list[Row], Callable[[Row], None]]]
     """Take the store for this process alone. Yields its rows, and a function that adds one."""
     path = folder / ROWS
     with _reporting(folder):
+        for name in REPORTS:
+            if (folder / name).exists() and not path.exists():
+                raise LCPError(
+                    located(folder / name, "a sweep would replace it: use another folder")
+                )
         folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
         with _reporting(folder):

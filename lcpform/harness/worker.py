@@ -15,7 +15,6 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import lcpform
 from lcpform.harness.jobs import SOLVE_ALL, Ending, Job, Run, Variant
 from lcpform.methods import objection, solve
 from lcpform.problem import LCP, LCPError
@@ -93,7 +92,9 @@ def _call(job: Job) -> Result:
     options: dict[str, Any] = {**job.method.options, "time_limit": job.time_limit}
     if job.method.name != SOLVE_ALL:
         return solve(job.problem, method=job.method.name, **options)
-    found = lcpform.solve_all(job.problem, **options)
+    from lcpform.enumeration import solve_all
+
+    found = solve_all(job.problem, **options)
     cut_short = found.status.is_verdict and not found.complete
     return Result(
         status=Status.LIMIT if cut_short else found.status,

@@ -1,0 +1,34 @@
+"""lcpform check."""
+
+from typing import Annotated
+
+import typer
+
+from lcpform.certificates.checker import flaw
+from lcpform.cli import NO_VERDICT, VERDICT
+from lcpform.cli.shared import Problem, Select, load, only, reporting
+from lcpform.formats.files import printable, read_json
+
+_PROVED = {
+    "solved": "the certificate's z solves the problem exactly",
+    "infeasible": "the linear constraints have no point",
+    "unsolvable": "the linear constraints have a point, and none is complementary",
+}
+
+
+def command(
+    problem: Problem,
+    certificate: Annotated[
+        str, typer.Argument(metavar="CERTIFICATE", help="From lcpform solve --certificate.")
+    ],
+    select: Select = None,
+) -> int:
+    """Verify a certificate in exact arithmetic, with no solver."""
+    with reporting() as progress:
+        entry = only(load(problem, select, progress), problem, "check")
+    proof = read_json(certificate)
+    if reason := flaw(entry.lcp, proof):
+        print(f"rejected: {printable(reason)}")
+        return NO_VERDICT
+    print(f"valid: {proof['status']} ({_PROVED[proof['status']]})")
+    return VERDICT

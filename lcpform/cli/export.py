@@ -1,0 +1,28 @@
+"""lcpform export."""
+
+from typing import Annotated
+
+import typer
+
+from lcpform.cli import VERDICT
+from lcpform.cli.shared import Problem, Select, listing, load, only, reporting
+from lcpform.methods import METHODS
+
+EPILOG = listing(
+    "Formulations", {name: row.summary for name, row in METHODS.items() if not row.native}
+)
+
+
+def command(
+    problem: Problem,
+    formulation: Annotated[str, typer.Argument(metavar="FORMULATION", help="See below.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="It ends in .lp, .mps or .nl.")],
+    select: Select = None,
+) -> int:
+    """Write a formulation of the problem as a file for another solver."""
+    with reporting() as progress:
+        entry = only(load(problem, select, progress), problem, "export")
+        from lcpform.formulations.exporting import export
+
+        export(entry.lcp, formulation, file)
+    return VERDICT

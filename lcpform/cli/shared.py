@@ -1,0 +1,99 @@
+"""What the subcommands have in common: arguments, finding the problem, and notes for people."""
+
+import logging
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Annotated
+
+import typer
+
+from lcpform.formats.entry import Entry
+from lcpform.formats.files import atomic_write, located, shown
+from lcpform.formats.table import read_entries
+from lcpform.harness.instances import named_draw
+from lcpform.harness.progress import Progress, ShownProgress
+from lcpform.problem import LCPError
+
+Problem = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROBLEM",
+        help="A file, or FAMILY:N[:SEED], as in form2:22 or form2:22:7:share=0.25.",
+    ),
+]
+Select = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="One problem of a deck, by name or by position from 1."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def listing(title: str, summaries: Mapping[str, str]) -> str:
+    """A paragraph of help that keeps its lines."""
+    width = max(map(len, summaries))
+    lines = (f"  {name:{width}}  {summary}" for name, summary in summaries.items())
+    return "\n".join(("\b", f"{title}:", *lines))
+
+
+def load(source: str, select: str | None, progress: Progress) -> list[Entry]:
+    """The problems that an argument stands for. The reader's warnings become notes."""
+    draw = named_draw(source)
+    entries = [Entry(draw.make())] if draw else read_entries(source)
+    if select is not None:
+        named = [entry for entry in entries if entry.lcp.name == select]
+        placed = [entry for place, entry in enumerate(entries, 1) if str(place) == select]
+        if len(named or placed) != 1:
+            cause = f"--select {shown(select)} is not one of its problems: {_choices(entries)}"
+            raise LCPError(located(source, cause))
+        entries = named or placed
+    for entry in entries:
+        for note in entry.notes:
+            progress.note(note)
+    return entries
+
+
+def only(entries: list[Entry], source: str, purpose: str) -> Entry:
+    if len(entries) > 1:
+        cause = f"{purpose} takes one problem: choose with --select from {_choices(entries)}"
+        raise LCPError(located(source, cause))
+    return entries[0]
+
+
+def _choices(entries: list[Entry]) -> str:
+    names = (f"{place} {shown(entry.lcp.name)}" for place, entry in enumerate(entries[:10], 1))
+    return ", ".join(names) + ", ..." * (len(entries) > 10)
+
+
+def require_writable(path: str, source: str) -> None:
+    """Refuse now, not after a long run, a file that cannot be written or that is the problem."""
+
+    class Unwritten(Exception):
+        pass
+
+    with suppress(OSError):
+        if os.path.samefile(path, source):
+            raise LCPError(located(path, "this is the problem's own file: choose another name"))
+    with suppress(Unwritten), atomic_write(path):
+        raise Unwritten
+
+
+@contextmanager
+def reporting() -> Iterator[ShownProgress]:
+    """Progress and notes on standard error, the one that explains a wait for the compiler too."""
+    progress = ShownProgress()
+
+    class Announcer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            progress.compiling()
+
+    logger, announcer = logging.getLogger("lcpform.compiled"), Announcer()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(announcer)
+    try:
+        with progress:
+            yield progress
+    finally:
+        logger.removeHandler(announcer)
+        logger.setLevel(level)
