@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lcpform.formats.entry import Source
-from lcpform.formats.files import decode
 from lcpform.problem import LCPError
 
 NAME_WIDTH = 8
 
-_OPENING = re.compile(r"^[ \t]*+(?:[&$] ?PARAM\b|ROWS[ \t]*$)", re.I | re.M)
-_COLUMNS = re.compile(r"^[ \t]*+(?:COLUMNS|ENDATA)[ \t]*+\d*$", re.I | re.M)
+_OPENING = re.compile(r"\n[ \t]*+(?:[&$] ?PARAM\b|ROWS[ \t]*+\n)", re.I)
+_COLUMNS = re.compile(r"\n[ \t]*+(?:COLUMNS|ENDATA)\b", re.I)
 _SEQUENCE_NUMBER = re.compile(r"(.{61}) {11}\S{1,8}")  # in columns 73 to 80
-_HEAD = 2**16
 
 
 class Card(NamedTuple):
@@ -38,12 +36,10 @@ class Card(NamedTuple):
 def is_deck(source: Source) -> bool:
     """Whether a file holds a deck, whatever its suffix."""
     try:
-        head = decode(source.data[:_HEAD] if len(source.data) > _HEAD else source.data)
-    except LCPError:  # binary data, or a character cut in two
-        head = source.data[:_HEAD].replace(b"\0", b"").decode("ascii", errors="ignore")
-        if source.data.startswith((b"PK", b"MATLAB")):
-            return False
-    return bool(_OPENING.search(head) and _COLUMNS.search(source.text))
+        text = "" if source.data.startswith((b"PK\3", b"MATLAB 5")) else f"\n{source.text}"
+    except LCPError:  # binary data
+        return False
+    return bool(_OPENING.search(text) and _COLUMNS.search(text))
 
 
 def cards_of(text: str) -> Iterator[Card]:

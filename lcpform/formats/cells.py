@@ -15,6 +15,7 @@ BLANKS = " "  # as a delimiter: any run of white space
 _NUMERIC = f'0123456789+-.,;/eEdD \t\u00a0"|[]{MINUS_SIGNS}'
 _DIGITS = re.compile(r"\d+")
 _GAP = re.compile(rf'[\d."]\s++[-+.\d"{MINUS_SIGNS}]')  # blanks alone between two numbers
+_QUOTED = re.compile(r'"[-+\u2212]?[\d.][^";\t]*+"')
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _COMMENT = re.compile(r"\s*+(?:#(?![A-Z/0]++[!?]|N/A|[,;\t])|%|//)")  # #N/A is a cell
 _RULE = re.compile(r"(?=.*?[-=_*]{3})[-=_*+|:,;\s]*+")
@@ -34,9 +35,9 @@ def delimiter_of(lines: list[str]) -> str:
     votes: Counter[str] = Counter()
     sample = (line for line in lines if not _COMMENT.match(line) and _DIGITS.search(line))
     for _, line in zip(range(_SAMPLE), sample, strict=False):
-        tail = line[len(line.rstrip(_NUMERIC)) :].rstrip(' \t,;"|[]')[:2000]
+        tail = line[len(line.rstrip(_NUMERIC)) :].rstrip(" \t,;|[]")[:2000]
         weight = len(_DIGITS.findall(tail))
-        bare = re.sub(r'"[^",;\t]*+,[^",;\t]*+"', "0", tail).lstrip("eEdD[ ")
+        bare = _QUOTED.sub("0", tail).lstrip("eEdD[ ")
         if ";" in bare:
             votes[";"] += weight
         elif "\t" in bare and not re.search(r",\s*\t", bare):

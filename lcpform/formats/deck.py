@@ -39,13 +39,22 @@ class _Vectors:
 def read(source: Source) -> list[Entry]:
     cards = list(cards_of(source.text))
     entries: list[Entry] = []
-    position = 0
+    position = _past_title(cards, source.notes)
     while position < len(cards):
         entry, position = _problem(cards, position, source.path.parent)
         entries.append(entry)
     if not entries:
         raise LCPError("the deck holds only comments")
     return entries
+
+
+def _past_title(cards: list[Card], notes: list[str]) -> int:
+    """The first card that is no title. A card that holds a setting never is one."""
+    for position, card in enumerate(cards):
+        if OPENING.match(card.text) or card.word in ("NAME", "ROWS") or "=" in card.text:
+            notes += [f"line {cards[0].line}: taken for a title"] if position else []
+            return position
+    return 0
 
 
 def _problem(cards: list[Card], position: int, folder: Path) -> tuple[Entry, int]:

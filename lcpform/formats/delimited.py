@@ -16,7 +16,14 @@ from lcpform.formats.entry import Entry, Source
 from lcpform.formats.files import at_line, csv_cell, encode, shown
 from lcpform.formats.labels import comment, labels_in, labels_of
 from lcpform.formats.matrices import dense_matrix
-from lcpform.formats.numerals import decimal_mark, is_numeral, numbers, numeral, plain_numbers
+from lcpform.formats.numerals import (
+    ambiguous,
+    decimal_mark,
+    is_numeral,
+    numbers,
+    numeral,
+    plain_numbers,
+)
 from lcpform.problem import LCP, Floats, LCPError
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": BLANKS}
@@ -50,7 +57,7 @@ def read(source: Source) -> list[Entry]:
     body, marks = _without_captions(body, above, header)
     body = _aligned(body, header, delimiter)
     body = _without_row_numbers(body, header)
-    table = _values(body, delimiter, source.notes)
+    table = _values(body, delimiter)
     if all(len(row) == len(table) + 1 for row in table):
         M, q, names = _q_beside(np.array(table), header, delimiter)
     else:
@@ -95,11 +102,13 @@ def _find_table(
             raise at_line(record.line, "a table holds no free variables or bounds: use JSON")
         widths[record.size] += record.numerals
     width = max(widths, key=widths.__getitem__, default=0)
+    labelled = any(record.label and record.numerals == width for record in records)
 
     def belongs(record: Record) -> bool:
         if not record.numerals or 2 * record.numerals < record.size:
             return False
-        clean = not record.label and record.numerals == record.size
+        nearly_full = labelled and record.size >= max(2, width - 1)
+        clean = record.numerals == record.size and (nearly_full or not record.label)
         return clean or width in (record.size, record.size + bool(record.label))
 
     inside = [k for k, record in enumerate(records) if belongs(record)]
@@ -145,7 +154,11 @@ def _header(above: list[Record], rows: list[Row], start: int) -> Row | None:
         for row in rows
         if row.line < start and len(row.cells) > 1 and any(map(_Q.fullmatch, row.cells))
     ]
-    last = [Row(record.line, record.cells) for record in above[-1:] if len(record.cells) > 1]
+    last = [
+        Row(record.line, record.cells)
+        for record in above[-1:]
+        if len(record.cells) > 1 and (not record.numerals or _counts(record.values[:2]))
+    ]
     return next(iter(named[-1:] + last), None)
 
 
@@ -194,7 +207,7 @@ def _without_row_numbers(body: list[Record], header: Row | None) -> list[Record]
     n, width, first = len(body), len(body[0].values), [record.values[0] for record in body]
     words, counts = _words(header), _counts(first)
     if body[0].label:  # "row 1", "row 2", split at the blank
-        numbered = counts and (width == n + 2 or (n > 1 and len({r.label for r in body}) == 1))
+        numbered = counts and n > 1 and len({record.label for record in body}) == 1
     elif header:
         cells = header.cells[body[0].offset :]
         corner = len(cells) == width and all(cells[1:]) and cells[0].lower() in _ROW_NUMBERS
@@ -213,15 +226,15 @@ def _without_row_numbers(body: list[Record], header: Row | None) -> list[Record]
     ]
 
 
-def _values(body: list[Record], delimiter: str, notes: list[str]) -> list[list[float]]:
+def _values(body: list[Record], delimiter: str) -> list[list[float]]:
     mark = None
     if delimiter == ";" or any("," in "".join(record.values) for record in body):
-        cells = [(r.line, cell) for r in body for cell in r.values]
-        mark = decimal_mark(cells)
-        doubtful = (item for item in cells if "," in item[1] or "." in item[1])
-        if mark is None and delimiter == ";" and (first := next(doubtful, None)):
-            mark = "," if "," in first[1] else "."
-            notes.append(f"line {first[0]}: {shown(first[1])} is read as a decimal, not thousands")
+        mark = decimal_mark((record.line, cell) for record in body for cell in record.values)
+    if mark is None and delimiter == ";":  # where semicolons are usual, 1.234 can be thousands
+        for record in body:
+            for cell in record.values:
+                if "." in cell and is_numeral(cell):
+                    raise at_line(record.line, ambiguous(cell))
     return [numbers(record.values, record.line, mark) for record in body]
 
 

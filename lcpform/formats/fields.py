@@ -1,7 +1,6 @@
 """A problem as named values: the layout that JSON, .npz and .mat files share."""
 
 from collections.abc import Iterable, Mapping
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,8 @@ TRIPLETS = {
 }
 # Keys that are ignored like any other, but would change the problem if they meant what they seem.
 _LOOK_ALIKES = ("lb", "ub", "l", "u", "lo", "hi", "bounds", "free_indices", "free_variables")
-_WANTED = ("version", "m", "q", "free", "name", "z_names", "w_names", "lower", "upper", "a", "b")
+_WANTED = ("version", "m", "q", "free", "name", "z_names", "w_names", "lower", "upper")
+_BOUNDS = ("lower", "upper")
 _INFINITIES = ("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity")
 
 
@@ -71,10 +71,12 @@ def problem_from(fields: Mapping[str, Any], notes: list[str]) -> Any:
         if key.lower() in _LOOK_ALIKES
     ]
     free = _free(fields)
-    if any(_value(fields, name) is not None for name in ("lower", "upper")):
+    if any(key_for(fields, name) for name in _BOUNDS):
         if len(free):
             raise LCPError("free cannot stand beside bounds: give a free variable no bound at all")
-        return _application("bounds.BoundedLCP", fields, ("M", "q", "lower", "upper"))
+        from lcpform.applications.bounds import BoundedLCP
+
+        return BoundedLCP.from_dict(_prepared(fields, ("M", "q", *_BOUNDS)))
     vector = as_array(_numeric(fields[q], (q,)), "q")
     matrix = _matrix(fields[M], M, vector.size)
     if free and all(isinstance(flag, bool) for flag in free):
@@ -86,32 +88,49 @@ def problem_from(fields: Mapping[str, Any], notes: list[str]) -> Any:
 
 
 def _other_problem(fields: Mapping[str, Any]) -> Any:
-    has = {key.strip().lower() for key in fields}
-    if "m" not in has or "c" in has:
-        if "c" in has:
-            return _application("quadratic.QuadraticProgram", fields, _QUADRATIC_KEYS)
-        if {"a", "b"} <= has:
-            return _application("games.Game", fields, ("A", "B"))
+    has = {key.strip().lower() for key, value in fields.items() if value is not None}
+    if "d" in has or ("c" in has and "m" not in has):
+        from lcpform.applications.quadratic import QuadraticProgram
+
+        data = _prepared(fields, ("D", "c", "A", "b"))
+        order = _sides(data.get("D"))[0] + _sides(data.get("A"))[0]
+        check_size(order, 0 if is_sparse(data.get("D")) else order**2)
+        return QuadraticProgram.from_dict(data)
+    if {"a", "b"} <= has and "q" not in has:
+        from lcpform.applications.games import Game
+
+        data = _prepared(fields, ("A", "B"))
+        order = max(sum(_sides(data.get(name))) for name in ("A", "B"))
+        check_size(order, order**2)
+        return Game.from_dict(data)
     missing = " or ".join(name for name in ("M", "q") if name.lower() not in has)
     found = ", ".join(map(shown, list(fields)[:8])) or "nothing"
     raise LCPError(
-        f"there is no {missing}: an LCP needs M and q, a game A and B, "
-        f"and a quadratic program D and c; the file holds {found}"
+        f"there is no {missing}: the file holds {found}. An LCP needs M and q; "
+        "in JSON, a game needs A and B, and a quadratic program D and c"
     )
 
 
-_QUADRATIC_KEYS = ("D", "c", "A", "b")
-
-
-def _application(home: str, fields: Mapping[str, Any], names: tuple[str, ...]) -> Any:
-    module, _, kind = home.partition(".")
+def _prepared(fields: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """The fields for an application's from_dict, with the named ones spelled and read our way."""
     data = dict(fields)
     for name in names:
         if (key := key_for(fields, name, names)) is not None:
             value = data.pop(key)
-            sparse = isinstance(value, dict)
-            data[name] = _sparse(value, key, None) if sparse else _numeric(value, (key,), gaps=True)
-    return getattr(import_module(f"lcpform.applications.{module}"), kind).from_dict(data)
+            if isinstance(value, dict):
+                data[name] = _sparse(value, key, None)
+            elif value is not None or name in _BOUNDS:
+                data[name] = _numeric(value, (key,), gaps=name in _BOUNDS)
+    return data
+
+
+def _sides(matrix: Any) -> tuple[int, int]:
+    """The shape of a matrix that is not checked yet. A flat list is one row."""
+    if is_sparse(matrix):
+        return matrix.shape[0], matrix.shape[1]
+    if not isinstance(matrix, list) or not matrix:
+        return 0, 0
+    return (len(matrix), len(matrix[0])) if isinstance(matrix[0], list) else (1, len(matrix))
 
 
 def _plain(value: Any) -> Any:

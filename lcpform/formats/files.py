@@ -85,7 +85,7 @@ def read_bytes(path: PathLike) -> bytes:
         with file.open("rb") as stream:
             size, chunks = os.fstat(stream.fileno()).st_size, []
             total = 0
-            while max(size, total) <= MAX_BYTES and (chunk := stream.read(2**24)):
+            while max(size, total) <= MAX_BYTES and (chunk := stream.read(2**20)):
                 chunks.append(chunk)
                 total += len(chunk)
     except OSError as error:
@@ -118,7 +118,7 @@ def decode(data: bytes, notes: list[str] | None = None) -> str:
             raise at_line(line, f"this is not text in {encoding.upper()}") from None
         # Numbers are the same in every Windows code page. Only the letters of a name can differ.
         text = data.decode("cp1252", errors="replace")
-        if notes is not None:
+        if notes is not None and "\0" not in text:
             notes.append(f"line {line}: read as Windows-1252; if a name looks wrong, save as UTF-8")
     if not text.isascii() or "\r" in text or "\f" in text:
         text = _LINE_ENDS.sub("\n", _INVISIBLE.sub("", text))
@@ -157,11 +157,15 @@ def parse_json(text: str) -> Any:
     """JSON, also with comments and trailing commas. A bare 1/3 or 1D-3 becomes a string."""
     if not text.strip():
         raise LCPError("the file is empty")
+    decoder = json.JSONDecoder(
+        object_pairs_hook=_without_repeats,
+        parse_float=_float_or_text if re.search(r"[eE]-\d{3}", text) else None,
+    )
     try:
         try:
-            return json.loads(text, object_pairs_hook=_without_repeats)
+            return decoder.decode(text)
         except json.JSONDecodeError:
-            return json.loads(_TYPED.sub(_repaired, text), object_pairs_hook=_without_repeats)
+            return decoder.decode(_TYPED.sub(_repaired, text))
     except json.JSONDecodeError as error:
         rest = error.doc[error.pos : error.pos + 20].partition("\n")[0]
         place = f"at {shown(rest)}" if rest else "at its end"
@@ -172,6 +176,12 @@ def parse_json(text: str) -> Any:
         raise
     except ValueError:
         raise LCPError("the JSON has a whole number with too many digits") from None
+
+
+def _float_or_text(text: str) -> float | str:
+    """A number that would round to zero stays text, so that its reader can object."""
+    value = float(text)
+    return text if value == 0 and text.lower().partition("e")[0].strip("-.0") else value
 
 
 def _repaired(match: re.Match[str]) -> str:

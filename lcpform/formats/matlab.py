@@ -69,13 +69,12 @@ def read(source: Source) -> list[Entry]:
 
 def _level_4(data: bytes) -> dict[str, Any]:
     """SciPy reads this level in Python, and takes no more memory than the file has bytes."""
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
     with warnings.catch_warnings(action="error"):
-        variables: dict[str, Any] = loadmat(io.BytesIO(data))
-    for value in variables.values():
-        check_size(max(value.shape, default=0))
-    return variables
+        for _, shape, kind in whosmat(io.BytesIO(data)):
+            check_size(int(max(shape)), 0 if kind == "sparse" else math.prod(map(int, shape)))
+        return dict(loadmat(io.BytesIO(data)))
 
 
 class _Level5:

@@ -38,7 +38,7 @@ def number(text: str, mark: str | None = None) -> float:
     if mark is None:
         mark = "," if "," in plain and "." not in plain else "."
         if mark == "," and _GROUPED["."].fullmatch(plain):
-            raise _ambiguous(text)
+            raise ambiguous(text)
     if _GROUPED[mark].fullmatch(plain):
         plain = plain.replace("," if mark == "." else ".", "")
     match = _NUMBER.fullmatch(plain.replace(mark, ".")) if mark == "." or "." not in plain else None
@@ -59,10 +59,12 @@ def _quotient(top: str, bottom: str) -> float:
     return float(top) / float(bottom)
 
 
-def _ambiguous(text: str) -> LCPError:
+def ambiguous(text: str) -> LCPError:
+    """The error for 1,234, or for 1.234 where decimal commas are to be expected."""
+    mark, word = (",", "comma") if "," in text else (".", "point")
     return LCPError(
-        f"the comma in {shown(text)} may be a decimal mark or may group thousands: "
-        f"write {shown(text.replace(',', '.', 1))} or {shown(text.replace(',', ''))}"
+        f"the {word} in {shown(text)} may be a decimal mark or may group thousands: "
+        f"write {shown(text + '0')} or {shown(text.replace(mark, ''))}"
     )
 
 

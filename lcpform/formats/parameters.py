@@ -70,7 +70,7 @@ def meaning(settings: dict[str, Setting], folder: Path, notes: list[str]) -> dic
             notes.append(f"line {setting.line}: {name} has no effect: {_WITHOUT_EFFECT[name]}")
     options: dict[str, Any] = {}
     if "ITRLIM" in given:
-        options["pivot_limit"] = given["ITRLIM"]
+        options["pivot_limit"] = given["ITRLIM"] + 1  # LCPL calls the first pivot iteration 0
     if "INVFRQ" in given:
         options["refactor_every"] = options["check_every"] = given["INVFRQ"]
     if "ITCH" in given:

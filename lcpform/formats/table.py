@@ -65,6 +65,8 @@ def read_entries(path: PathLike) -> list[Entry]:
     """Every problem of a file, with what the file says about it. Only a deck holds several."""
     source = Source(as_path(path), read_bytes(path))
     with naming(path):
+        if not source.data:
+            raise LCPError("the file is empty")
         format = FORMATS[".lcpl"] if is_deck(source) else _format(source.path)
         entries = _module(format).read(source)
     return [
@@ -123,9 +125,8 @@ def write(problem: LCP, path: PathLike) -> None:
             _module(format).write(problem, temporary)
             _verify(problem, temporary, format)
         except LCPError as error:
-            fit = ".npz" if file.suffix.lower() == ".json" else ".json or .npz"
-            advice = "" if file.suffix.lower() == ".npz" else f"; use {fit}"
-            raise LCPError(f"{file.suffix} cannot hold this problem: {error}{advice}") from None
+            fit = " or ".join(other for other in (".json", ".npz") if FORMATS[other] != format)
+            raise LCPError(f"{file.suffix} cannot hold this problem: {error}; use {fit}") from None
 
 
 def _verify(problem: LCP, path: Path, format: Format) -> None:
