@@ -15,6 +15,7 @@ from pyomo.common.tee import capture_output
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from lcpform.formulations.data import Model
 from lcpform.formulations.table import FORMULATIONS
@@ -45,10 +46,8 @@ _SCIP_SETTINGS = {
     "misc/catchctrlc": False,
     "lp/threads": 1,
 }
-_HIGHS_SETTINGS = {
-    "objective_bound": MARGIN,
-    "objective_target": MARGIN / 2,
-}
+# Its models have binaries, so any point below the margin has a pattern to test: stop at the first.
+_HIGHS_SETTINGS = {"objective_bound": MARGIN, "objective_target": MARGIN / 2}
 # Other solvers' words for one thread, the seed, the node limit and the pivot limit.
 _WORDS = {
     "gurobi": ("Threads", "Seed", "NodeLimit", "IterationLimit"),
@@ -199,6 +198,8 @@ def _other(name: str, is_global: bool, model: Model, task: Task) -> Finding:
     limit = {"timelimit": task.seconds_left} if task.time_limit < math.inf else {}
     try:
         with _silence():
+            if isinstance(solver, PersistentSolver):
+                solver.set_instance(model)
             results = solver.solve(model, load_solutions=False, options=options, **limit)
             if found := len(results.solution) > 0:
                 model.solutions.load_from(results)
@@ -217,7 +218,7 @@ def _other(name: str, is_global: bool, model: Model, task: Task) -> Finding:
         if is_global:
             return Finding.NOTHING
         raise SolverTrouble(f"{name} found no solution, but is not known to search globally")
-    if end in (End.userInterrupt,):
+    if end == End.userInterrupt:
         raise KeyboardInterrupt
     if end == End.maxTimeLimit:
         raise time_is_up(task)

@@ -10,12 +10,14 @@ from lcpform.formulations.region import Region
 # The bound, in balanced units, on a variable that has none. Times a solver's tolerance on x it
 # must stay well below 1, or both members of a pair could be positive.
 GUESS = 1e4
+# Each of the 2n bounds takes a linear program.
+LARGEST_ORDER = 2000
 
 
 def build(data: Data) -> Model:
     """
     minimize    0
-    subject to  w - Mz = q                  slack
+    subject to  w - Mz = q                  w_definition
                 0 <= z_i <= Z_i x_i         z_bound[i], or z_guessed_bound[i]
                 0 <= w_i <= W_i (1 - x_i)   w_bound[i], or w_guessed_bound[i]
                 x_i in {0, 1}

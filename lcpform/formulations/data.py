@@ -73,7 +73,7 @@ class Data:
     def add_slack(self, model: Model) -> None:
         """w - Mz = q with w >= 0, and w_i = 0 where z_i is free."""
         model.w = pyo.Var(model.N, bounds=lambda _, i: (0, 0 if i in self.free else None))
-        model.slack = pyo.Constraint(
+        model.w_definition = pyo.Constraint(
             model.N, rule=lambda m, i: m.w[i] - self.Mz(i, m.z) == self.q[i]
         )
 

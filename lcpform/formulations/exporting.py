@@ -6,10 +6,13 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import ExitStack
 from io import StringIO
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -33,6 +36,8 @@ def export(problem: LCP, formulation: str, path: PathLike) -> None:
     with ExitStack() as stack:  # no file is replaced until all are written
         temporary = stack.enter_context(atomic_write(file))
         model = build(problem, name)
+        if not FORMULATIONS[name].linear:
+            _declare_variables(model)
         notes = [f"The {name} model of {_word(problem.name) or 'an LCP'}, written by lcpform"]
         if caveat := FORMULATIONS[name].caveat(model):
             notes.append(f"WARNING: {caveat}")
@@ -46,6 +51,20 @@ def export(problem: LCP, formulation: str, path: PathLike) -> None:
                 beside = stack.enter_context(atomic_write(file.with_suffix(ending)))
                 beside.write_bytes(lines.encode("ascii"))
         temporary.write_bytes(text.encode("ascii"))
+
+
+def _declare_variables(model: Model) -> None:
+    """Add a redundant row for the variables that have no linear term, as with a column of zeros.
+
+    LP and MPS files declare a variable by such a term. Readers fail on one that first appears in
+    a product or an SOS.
+    """
+    rows = [row.body for row in model.component_data_objects(pyo.Constraint)]
+    linear = (generate_standard_repn(row).linear_vars for row in (model.objective.expr, *rows))
+    declared = ComponentSet(chain.from_iterable(linear))
+    others = [v for v in model.component_data_objects(pyo.Var) if v.lb == 0 and v not in declared]
+    if others:
+        model.declaration = pyo.Constraint(expr=pyo.quicksum(others) >= 0)
 
 
 def _word(text: str) -> str:
@@ -101,7 +120,9 @@ def _nl(model: Model, notes: list[str]) -> tuple[str, dict[str, str]]:
         model.complementarity = pyo.Constraint(expr=pyo.quicksum(a * b for a, b in sets) <= 0)
     stream, rows, columns = StringIO(), StringIO(), StringIO()
     options = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
-    NLWriter().write(model, stream, rows, columns, symbolic_solver_labels=True, **options)
+    written = NLWriter().write(model, stream, rows, columns, symbolic_solver_labels=True, **options)
+    if not written.variables:
+        raise LCPError("an NL file cannot hold a model with no variables: use .lp or .mps")
     first, _, rest = stream.getvalue().partition("\n")
     text = f"{first.partition('#')[0]}# {'. '.join(notes)}\n{rest}"
     return text, {".row": rows.getvalue(), ".col": columns.getvalue()}

@@ -12,8 +12,8 @@ from lcpform.formulations.data import Data, Expression, Model, exclusive, minimi
 def build(data: Data) -> Model:
     """
     minimize    q'x - q'u
-    subject to  y = e - M'u + (M' - I)x     dual
-                v = q + Mz                  primal
+    subject to  y = e - M'u + (M' - I)x     y_definition
+                v = q + Mz                  v_definition
                 y, v, z, u >= 0
                 0 <= x <= e
                 z'y = 0, u'v = 0            z_or_y, u_or_v
@@ -29,15 +29,15 @@ def build(data: Data) -> Model:
     model.v = pyo.Var(N, bounds=lambda _, i: (0, 0 if i in data.free else None))
     q, x, z, u, y, v = data.q, model.x, model.z, model.u, model.y, model.v
 
-    def dual(_: Model, j: int) -> Expression:
+    def y_definition(_: Model, j: int) -> Expression:
         column = data.columns[j]
         Mtx = data.times([(i, m) for i, m in column if i not in data.free], x)
         e_minus_x = 0 if j in data.free else 1 - x[j]
         return y[j] == e_minus_x - data.times(column, u) + Mtx
 
     model.objective = minimize([*(q[i] * x[i] for i in P), *(-q[i] * u[i] for i in N)])
-    model.dual = pyo.Constraint(N, rule=dual)
-    model.primal = pyo.Constraint(N, rule=lambda _, i: v[i] == q[i] + data.Mz(i, z))
+    model.y_definition = pyo.Constraint(N, rule=y_definition)
+    model.v_definition = pyo.Constraint(N, rule=lambda _, i: v[i] == q[i] + data.Mz(i, z))
     model.z_or_y = exclusive(P, z, y)
     model.u_or_v = exclusive(P, u, v)
     return model

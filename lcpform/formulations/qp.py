@@ -6,7 +6,7 @@ from lcpform.formulations.data import Data, Model, minimize
 def build(data: Data) -> Model:
     """
     minimize    z'w
-    subject to  w - Mz = q          slack
+    subject to  w - Mz = q          w_definition
                 z >= 0, w >= 0
     """
     model = data.model("qp")

@@ -48,7 +48,8 @@ class Region:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("small_matrix_value", _OPTIONS["small_matrix_value"])
         highs.addVars(3 * n, np.zeros(3 * n), np.zeros(3 * n))
-        highs.addRows(n, np.zeros(n), np.zeros(n), A.nnz, A.indptr[:-1], A.indices, A.data)
+        added = highs.addRows(n, np.zeros(n), np.zeros(n), A.nnz, A.indptr[:-1], A.indices, A.data)
+        self._refused = added == highspy.HighsStatus.kError  # a coefficient is too large
         self._empty: bool | None = None
 
     def is_empty(self) -> bool:
@@ -141,6 +142,8 @@ class Region:
         n, highs, task = self._n, self._highs, self._task
         if n == 0:
             return np.zeros(0)
+        if self._refused:
+            return None
         lower = np.concatenate([np.where(self._free, -np.inf, 0.0), np.zeros(2 * n)])
         upper = np.where(np.concatenate([support, np.full(2 * n, gain is None)]), np.inf, 0.0)
         cost = np.concatenate([np.zeros(n) if gain is None else -gain, np.ones(2 * n)])

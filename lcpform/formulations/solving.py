@@ -19,6 +19,8 @@ __all__ = ["objection", "solve"]
 # The solvers work to about 1e-6. A proof of theirs means little if the numbers in the model
 # differ by more than the inverse of that.
 _WIDEST_RANGE = 1e6
+# HiGHS refuses a larger coefficient, and SCIP treats it as nearly infinite.
+_LARGEST = 1e15
 
 
 def solve(name: str, task: Task, *, solver: str | None = None) -> Outcome:
@@ -27,11 +29,14 @@ def solve(name: str, task: Task, *, solver: str | None = None) -> Outcome:
     formulation = FORMULATIONS[name]
     with turn(task):
         search = backend(name, solver)
+        data = Data(task, balanced=True)
+        sizes = np.abs(np.concatenate([data.M.data, data.q, [1.0]]))
+        if sizes.max() >= _LARGEST:
+            return Outcome(Status.INCONCLUSIVE, "the data span more digits than a solver takes")
         region = Region(task)
         if region.is_empty():
             return Outcome(Status.INFEASIBLE, "the linear constraints have no point")
         with building(task):
-            data = Data(task, balanced=True)
             model = formulation.build(data)
             formulation.restate(model, data)
         try:
@@ -44,7 +49,7 @@ def solve(name: str, task: Task, *, solver: str | None = None) -> Outcome:
             return Outcome(Status.INCONCLUSIVE, str(trouble))
         if z is not None:
             return Outcome(Status.SOLVED, z=z)
-        if doubt := caveat or _numerical_doubt(data, region):
+        if doubt := caveat or _numerical_doubt(model, sizes, region):
             return Outcome(Status.INCONCLUSIVE, f"the solver found no solution, but {doubt}")
     return Outcome(Status.UNSOLVABLE, "the linear constraints have no complementary point")
 
@@ -123,14 +128,14 @@ def _restrict(model: Model, branch: dict[int, bool]) -> None:
 def _loosen(model: Model, data: Data) -> None:
     """Give a model with no objective its margin: it must stay infeasible when q may move."""
     for i in model.N:
-        row = model.slack[i]
+        row = model.w_definition[i]
         row.set_value((data.q[i] - MARGIN, row.body, data.q[i] + MARGIN))
 
 
-def _numerical_doubt(data: Data, region: Region) -> str:
+def _numerical_doubt(model: Model, sizes: Floats, region: Region) -> str:
     """Why the solver's proof is not enough for the verdict `unsolvable`, or ""."""
-    sizes = np.abs(np.concatenate([data.M.data, data.q, [1.0]]))
-    if sizes.max() > _WIDEST_RANGE * sizes[sizes > 0].min():
+    bounds = [value for item in model.component_objects(pyo.Param) for value in item.values()]
+    if max([sizes.max(), *bounds]) > _WIDEST_RANGE * sizes[sizes > 0].min():
         return "the data span too many digits for its tolerances"
     if not region.has_point():
         return "the linear constraints are too close to infeasible to tell which verdict holds"

@@ -6,7 +6,7 @@ from lcpform.formulations.data import Data, Model, exclusive, minimize
 def build(data: Data) -> Model:
     """
     minimize    0
-    subject to  w - Mz = q                              slack
+    subject to  w - Mz = q                              w_definition
                 z >= 0, w >= 0
                 at most one of z_i, w_i is not zero     z_or_w[i]
     """

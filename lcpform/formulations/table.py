@@ -13,7 +13,7 @@ from lcpform.task import Task, one_of
 
 
 class Size(NamedTuple):
-    """The size of a model: exact for a plain LCP with no zeros in q, otherwise a little high."""
+    """The size of a model: exact in variables and constraints for a plain LCP, and never too low."""
 
     variables: int
     constraints: int
@@ -113,6 +113,11 @@ def objection(name: str, problem: LCP) -> str | None:
     def fits(other: str) -> bool:
         return all(count <= most for count, most in zip(size(other, problem), LIMIT, strict=True))
 
+    if name == "bigm" and problem.n > bigm.LARGEST_ORDER:
+        return (
+            f"the bigm model would need about {2 * problem.n:,} linear programs for its bounds, "
+            f"and its limit is the order {bigm.LARGEST_ORDER:,}: use 'sos1', which needs no bounds"
+        )
     if fits(name):
         return None
     counts = "{:,} variables, {:,} constraints and {:,} terms"
