@@ -19,7 +19,7 @@ from lcpform.pivoting.tabu import Memory
 from lcpform.pivoting.tree import DEPTH, PHASE, Tree, branch, move, running, shared_step
 from lcpform.task import Outcome, Task, whole_number
 
-# The entries of Memory.count.
+# The entries of Memory.counts.
 _TENURE, _ROOT_ITERATIONS, _CHILD_ITERATIONS, _ITERATION, _MET_FEASIBLE = range(5)
 _TABU = phases.OWN
 
@@ -55,7 +55,7 @@ def solve(
             penalty=np.zeros(variables, np.int64),
             inherited=np.empty((task.problem.n + 1, variables), np.int64),
             unit=task.scaled.rule_units(),
-            count=np.array([*settings, 0, 0], np.int64),
+            counts=np.array([*settings, 0, 0], np.int64),
         )
         runs.append((search, memory))
     # The runs take turns, with shares of work that grow slowly.
@@ -69,7 +69,7 @@ def solve(
 
 @kernel
 def _loop(tableau: Tableau, tree: Tree, memory: Memory) -> None:
-    count = tableau.count
+    count = tableau.counts
     while running(tableau, tree):
         phase = count[PHASE]
         if phase < phases.CHILD:
@@ -80,7 +80,7 @@ def _loop(tableau: Tableau, tree: Tree, memory: Memory) -> None:
             r, c = _iterate(tableau, tree, memory)
         if c != NO_COLUMN:
             if phase >= phases.CHILD:
-                tabu.penalise(memory, tableau.basic[r], memory.count[_TENURE])
+                tabu.penalise(memory, tableau.basic[r], memory.counts[_TENURE])
             move(tableau, tree, r, c)
 
 
@@ -90,8 +90,8 @@ def _start_child(tableau: Tableau, tree: Tree, memory: Memory) -> tuple[int, int
 
     If no such exchange exists, start from a basic feasible solution and an empty tabu vector.
     """
-    count = tableau.count
-    memory.count[_ITERATION] = memory.count[_MET_FEASIBLE] = 0
+    count = tableau.counts
+    memory.counts[_ITERATION] = memory.counts[_MET_FEASIBLE] = 0
     for v in range(len(memory.penalty)):
         memory.penalty[v] = memory.inherited[count[DEPTH] - 1, v]
     # The starred variable itself may be negative, and is not counted as such.
@@ -110,7 +110,7 @@ def _start_child(tableau: Tableau, tree: Tree, memory: Memory) -> tuple[int, int
 @step
 def _iterate(tableau: Tableau, tree: Tree, memory: Memory) -> tuple[int, int]:
     """An iteration of the heuristic, or its end in one of the three situations of section 5."""
-    count, state = tableau.count, memory.count
+    count, state = tableau.counts, memory.counts
     violating, negative = tabu.indicators(tableau, tree)
     state[_MET_FEASIBLE] |= negative == 0
     hopeless = tabu.hopeless_row(tableau)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from lcpform.compiled import kernel
-from lcpform.pivoting import enqp
+from lcpform.pivoting import enqp, lemke, tolerances
 from lcpform.pivoting import tree as phases
 from lcpform.pivoting.search import Search
 from lcpform.pivoting.simplex import NO_COLUMN, NO_ROW, blocking_row, lowering_column, price
-from lcpform.pivoting.tableau import Tableau, set_basis
+from lcpform.pivoting.tableau import STARRED, Tableau, pivot, set_basis
 from lcpform.pivoting.tree import PHASE, Tree, move, running, shared_step
 from lcpform.problem import Floats, LCPError
 from lcpform.task import Task, one_of
@@ -24,7 +24,7 @@ def started_search(task: Task, start: str | Sequence[str]) -> Search:
     if not isinstance(start, str):
         _load(search, _named(task, start))
     elif (start := one_of(start, "start", (*STARTS, "multi"))) == "mrg":
-        search.advance(enqp.loop, enqp.weights(task), False)
+        search.advance(enqp.loop, *enqp.rules(task), False)
         return search
     elif start == "lemke":
         _load(search, _after_lemke(task))
@@ -59,13 +59,44 @@ def _load(search: Search, nonbasic: list[int]) -> None:
 
 
 def _after_lemke(task: Task) -> list[int]:
-    return list(range(task.problem.n))
+    """The nonbasic variables after Lemke's method and, if it ends on a ray, section 4.2."""
+    n = task.problem.n
+    tableau = lemke.final_tableau(task)[1]
+    if tableau is not None:
+        # The dummy is variable n, so w_i is n + 1 + i. The w of an equation must stay nonbasic.
+        tableau.kind[[n + 1 + i for i in task.problem.free]] = STARRED
+        for _ in range(20 * n + 1):
+            if tableau.place[n] < 0:
+                return [v - (v > n) for v in tableau.nonbasic[1:].tolist() if v != n]
+            task.check_limits()
+            if not _lower_dummy(tableau):
+                break
+            task.pivots += 1
+    return list(range(n))  # probably infeasible, which the shared phase 1 decides
+
+
+@kernel
+def _lower_dummy(tableau: Tableau) -> bool:
+    """A pivot that takes the dummy out, or else keeps complementarity, or else lowers it most."""
+    T, n = tableau.T, len(tableau.basic)
+    t = tableau.place[n]
+    best_row, best, merit = NO_ROW, NO_COLUMN, (False, False, -1.0)
+    for c in range(1, n + 2):
+        variable = tableau.nonbasic[c]
+        if T[c, t] > tolerances.PIVOT and tableau.kind[variable] != STARRED:
+            r, mu = blocking_row(tableau, c, t, False)
+            alone = tableau.place[variable + n + 1 if variable < n else variable - n - 1] < 0
+            if (r == t, alone, mu * T[c, t]) > merit:
+                best_row, best, merit = r, c, (r == t, alone, mu * T[c, t])
+    if best != NO_COLUMN:
+        pivot(tableau, best_row, best)
+    return best != NO_COLUMN
 
 
 @kernel
 def _minimise(tableau: Tableau, tree: Tree, cost: Floats) -> None:
     """The simplex method on a cost that is bounded below. It ends as FOUND or EXHAUSTED."""
-    count, m = tableau.count, len(tableau.basic)
+    count, m = tableau.counts, len(tableau.basic)
     while running(tableau, tree):
         r, c = NO_ROW, NO_COLUMN
         if count[PHASE] < phases.CHILD:

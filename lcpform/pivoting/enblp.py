@@ -29,22 +29,20 @@ def objection(problem: LCP) -> str | None:
     return f"its tableau of order {order} is too large" if order**2 > DENSE_ENTRIES else None
 
 
-def solve(task: Task, *, epsilon: float = 0.01) -> Outcome:
+def solve(task: Task, *, epsilon: float = 0.1) -> Outcome:
     if not isinstance(epsilon, numbers.Real) or not 1e-6 <= float(epsilon) < 1:
         raise LCPError(f"epsilon must be at least 1e-6 and below 1, not {epsilon!r:.40}")
     search = _GLCP(task)
-    weight = np.ones(len(search.tableau.place))
     task.details["glcps"] = 1
-    while search.advance(enqp.loop, weight, True) == phases.FOUND:
+    while search.enumerate():
         if (z := search.checked_point()) is not None:
             return search.solved(z)
-        if search.reopen():
+        if regular := search.reopen():
             search.advance(_restricted_simplex, search.cost)
             if (z := search.checked_point()) is not None:
                 return search.solved(z)
-        if not search.tighten(epsilon):
+        if not (regular and search.tighten(epsilon)):
             # The objective is too near zero to bound, and yet the point is no solution.
-            search.count[phases.DEPTH] = 0
             if not search.settle():
                 break
             search.count[PHASE] = phases.FOUND
@@ -92,6 +90,31 @@ class _GLCP(Search):
     def basis(self) -> None:
         return None
 
+    def enumerate(self) -> bool:
+        """Solve this GLCP by ENQP's tree, entering the child z = 0 or v = 0 first.
+
+        Depth-first search can be lost for good below an early mistake. So a tree that has used up
+        its share of nodes is begun again from the basis it has reached, with a larger share.
+        """
+        block = np.arange(6 * self.n + 1) // max(self.n, 1)
+        rules = np.ones(len(block)), np.isin(block, (1, 3)).astype(np.int64)
+        share = 30
+        while True:
+            stop = self.count[phases.NODES] + share
+            phase = self.advance(enqp.loop, *rules, True, nodes=stop)
+            if phase in (phases.FOUND, phases.EXHAUSTED):
+                return phase == phases.FOUND
+            self.count[PHASE] = phases.REPRICE if self.reopen() else phases.TROUBLE
+            share += share // 4
+
+    def checked_point(self) -> Floats | None:
+        """Most solutions of a GLCP are far from solving the LCP, and need no closer look."""
+        values = point(self.tableau)
+        gap = np.minimum(values[: self.n], values[4 * self.n : 5 * self.n]).max(initial=0.0)
+        if self.solution is None and gap > tolerances.SAFE_PIVOT:
+            return None
+        return super().checked_point()
+
     def reopen(self) -> bool:
         """Make the present basis the root of a new tree. False if it is singular."""
         count, starred = self.count, self.count[phases.DEPTH] > 0
@@ -108,17 +131,23 @@ class _GLCP(Search):
             return False
         if self.tableau.kind[-1] != FREE and objective > (1 + epsilon / 2) * self.tree.q[-1]:
             return False
-        self.tree.q[-1], self.tableau.kind[-1] = (1 - epsilon) * objective, NONNEGATIVE
+        change = (1 - epsilon) * objective - self.tree.q[-1]
+        self.tree.q[-1] += change
+        self.tableau.kind[-1] = NONNEGATIVE
+        if (place := self.tableau.place[-1]) >= 0:
+            self.tableau.T[0, place] += change
+        else:
+            self.tableau.T[0] += change * self.tableau.T[-place]
         self.count[PHASE] = phases.REPRICE
         self.count[phases.NODES] += 1
         self.task.details["glcps"] += 1
-        return self.refresh()
+        return True
 
 
 @kernel
 def _restricted_simplex(tableau: Tableau, tree: Tree, cost: Floats) -> None:
     """The basis-restricted simplex method (BRS), to a solution of the GLCP that it cannot lower."""
-    count = tableau.count
+    count = tableau.counts
     while running(tableau, tree):
         if count[PHASE] != phases.OWN:
             price(tableau, cost)
@@ -135,7 +164,7 @@ def _restricted_pivot(tableau: Tableau, tree: Tree) -> tuple[int, int]:
     """The best-priced pivot whose entering variable has a partner that is nonbasic or leaves."""
     T, m = tableau.T, len(tableau.basic)
     best_row, best, gain = NO_ROW, NO_COLUMN, tolerances.ZERO
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         if T[c, m] > gain:
             other = tree.partner[tableau.nonbasic[c]]
             wanted = NO_ROW if other == phases.NONE else max(tableau.place[other], NO_ROW)

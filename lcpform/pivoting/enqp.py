@@ -13,7 +13,7 @@ from lcpform.pivoting.search import Search
 from lcpform.pivoting.simplex import NO_COLUMN, NO_ROW
 from lcpform.pivoting.tableau import Tableau
 from lcpform.pivoting.tree import PHASE, Tree, branch, move, running, shared_step
-from lcpform.problem import Floats
+from lcpform.problem import Floats, Ints
 from lcpform.task import Outcome, Task
 
 # The phase OWN + k: descending, after k pivots in a row that did not move.
@@ -21,26 +21,26 @@ _DESCEND = phases.OWN
 
 
 def solve(task: Task) -> Outcome:
-    return Search(task).finish(loop, weights(task), True)
+    return Search(task).finish(loop, *rules(task), True)
 
 
-def weights(task: Task) -> Floats:
-    """For each variable, the weight of its pair that makes the objective the user's z'w."""
+def rules(task: Task) -> tuple[Floats, Ints]:
+    """The weights that make the objective the user's z'w, and no preference between children."""
     z_unit, w_unit = np.split(task.scaled.rule_units(), 2)
-    return np.tile(z_unit * w_unit, 2)
+    return np.tile(z_unit * w_unit, 2), np.zeros(2 * task.problem.n, np.int64)
 
 
 @kernel
-def loop(tableau: Tableau, tree: Tree, weight: Floats, branching: bool) -> None:
+def loop(tableau: Tableau, tree: Tree, weight: Floats, order: Ints, branching: bool) -> None:
     """Steps 1 to 4. Without `branching`, it stops as FOUND at the first local star minimum."""
-    count = tableau.count
+    count = tableau.counts
     while running(tableau, tree):
         r, c = NO_ROW, NO_COLUMN
         if count[PHASE] < phases.CHILD:
             r, c = shared_step(tableau, tree)  # step 1, and a first vertex for step 2
         elif count[PHASE] == phases.CHILD:
             count[PHASE] = phases.REPRICE
-        elif worst_pair(tableau, tree, weight) == phases.NONE:
+        elif worst_pair(tableau, tree, weight, order) == phases.NONE:
             count[PHASE] = phases.FOUND  # step 3
         else:
             stalls = max(count[PHASE] - _DESCEND, 0)
@@ -48,7 +48,7 @@ def loop(tableau: Tableau, tree: Tree, weight: Floats, branching: bool) -> None:
             if c != NO_COLUMN:
                 count[PHASE] = _DESCEND + (0 if moves else stalls + 1)  # step 2
             elif branching:
-                branch(tableau, tree, worst_pair(tableau, tree, weight), phases.CHOICE)  # step 4
+                branch(tableau, tree, worst_pair(tableau, tree, weight, order), phases.CHOICE)  # step 4
             else:
                 count[PHASE] = phases.FOUND
         if c != NO_COLUMN:

@@ -31,7 +31,7 @@ def solve(task: Task) -> Outcome:
 
 @kernel
 def loop(tableau: Tableau, tree: Tree) -> None:
-    count = tableau.count
+    count = tableau.counts
     while running(tableau, tree):
         r, c, variable, reason = NO_ROW, NO_COLUMN, NONE, phases.CHOICE
         if count[PHASE] < phases.CHILD:
@@ -55,7 +55,7 @@ def loop(tableau: Tableau, tree: Tree) -> None:
 @step
 def _minvar(tableau: Tableau) -> tuple[int, int]:
     """A pivot toward making the starred variable nonbasic, by Bland's rule."""
-    count = tableau.count
+    count = tableau.counts
     t = tableau.place[count[phases.TARGET]]
     if t < 0:
         count[PHASE] = phases.FEASIBLE
@@ -101,7 +101,7 @@ def _joint_minvar(tableau: Tableau, tree: Tree, z: int) -> tuple[int, int, int, 
         out, other = (z, w) if r < 0 else (w, z)
         if _stays_positive(tableau, max(r, t)):
             return NO_ROW, NO_COLUMN, other, phases.IMPLIED
-        tableau.count[PHASE] = phases.FEASIBLE
+        tableau.counts[PHASE] = phases.FEASIBLE
         return NO_ROW, NO_COLUMN, NONE if _basic_pair(tableau, tree) == NONE else out, phases.CHOICE
     for i in (r, t):  # (a)
         if T[0, i] <= tolerances.ZERO:
@@ -126,7 +126,7 @@ def _joint_minvar(tableau: Tableau, tree: Tree, z: int) -> tuple[int, int, int, 
 def _joint_column(tableau: Tableau, r: int, t: int, floor: float) -> int:
     """The first column with both entries above `floor`, and one of them positive."""
     T, best = tableau.T, NO_COLUMN
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         fits = min(T[c, r], T[c, t]) > floor and max(T[c, r], T[c, t]) > tolerances.PIVOT
         if fits and (best == NO_COLUMN or tableau.nonbasic[c] < tableau.nonbasic[best]):
             best = c
@@ -147,10 +147,10 @@ def _complementary_branch(tableau: Tableau, tree: Tree) -> tuple[int, int]:
                     return tableau.basic[i], phases.IMPLIED
                 if size < fewest:  # the set U
                     best, fewest = variable, size
-    for c in range(tableau.count[LIVE], 0, -1):
+    for c in range(tableau.counts[LIVE], 0, -1):
         if best == NONE and is_open(tableau, tree, tableau.nonbasic[c]):
             best = tableau.nonbasic[c]
-    return best, phases.IN_PLACE if tableau.count[LIVE] == 1 else phases.CHOICE  # (P4)
+    return best, phases.IN_PLACE if tableau.counts[LIVE] == 1 else phases.CHOICE  # (P4)
 
 
 @step
@@ -160,8 +160,8 @@ def _blockers(tableau: Tableau, tree: Tree, r: int, enough: int) -> tuple[int, i
     The size is `enough` if it is no less, or if (P3) fails, so that not all can be starred.
     """
     size, first = 0, NONE
-    tableau.count[WORK] += 4 * tableau.count[LIVE]
-    for c in range(1, tableau.count[LIVE] + 1):
+    tableau.counts[WORK] += 4 * tableau.counts[LIVE]
+    for c in range(1, tableau.counts[LIVE] + 1):
         if tableau.T[c, r] > tolerances.PIVOT:
             variable = tableau.nonbasic[c]
             other = tree.partner[variable]

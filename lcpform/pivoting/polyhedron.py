@@ -40,7 +40,7 @@ def generators(
     The polyhedron is point + span of the directions' rows, with x >= 0 where `signed` and x = 0
     where `zero`. A whole line in it is given as two rays, and is crossed at one point.
     """
-    for v in np.flatnonzero(zero):
+    for v in np.flatnonzero(zero).tolist():
         directions = _eliminate(directions, v)[0]
     while True:
         lines, edges = _cone(directions, signed & (point == 0), tick)
@@ -82,7 +82,7 @@ def _eliminate(lines: Numbers, v: int) -> tuple[Numbers, Numbers | None]:
 def _cone(lines: Numbers, tight: Bools, tick: Callable[[], None]) -> tuple[Numbers, Numbers]:
     """The lines and the extreme rays of the directions that lower no tight coordinate."""
     rays, done, postponed = lines[:0], [], []
-    for v in np.flatnonzero(tight & (lines != 0).any(axis=0)):
+    for v in np.flatnonzero(tight & (lines != 0).any(axis=0)).tolist():
         tick()
         lines, raising = _eliminate(lines, v)
         if raising is None:

@@ -9,7 +9,7 @@ from lcpform.task import Task
 
 
 def leaves(task: Task) -> Iterator[tuple[list[int], list[int], int]]:
-    return Search(task).leaves(enqp.loop, enqp.weights(task), True)
+    return Search(task).leaves(enqp.loop, *enqp.rules(task), True)
 
 
 def enumerating(search: Search) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ from lcpform.pivoting import tolerances
 from lcpform.pivoting.simplex import NO_COLUMN, NO_ROW, blocking_row
 from lcpform.pivoting.tableau import LIVE, WORK, Tableau
 from lcpform.pivoting.tree import NONE, Tree
-from lcpform.problem import Floats
+from lcpform.problem import Floats, Ints
 
 
 @step
@@ -24,15 +24,19 @@ def basic_pairs(tableau: Tableau, tree: Tree) -> int:
 
 
 @step
-def worst_pair(tableau: Tableau, tree: Tree, weight: Floats) -> int:
-    """The smaller member of the positive pair with the largest term of g, or NONE."""
+def worst_pair(tableau: Tableau, tree: Tree, weight: Floats, order: Ints) -> int:
+    """Of the positive pair with the largest term of g, the member to set to zero first, or NONE.
+
+    That is the member that comes first in `order`, and in a tie the smaller.
+    """
     values, worst, largest = tableau.T[0], NONE, 0.0
     for i in tableau.rows[: basic_pairs(tableau, tree)]:
         z = tableau.basic[i]
         j = tableau.place[tree.partner[z]]
         term = weight[z] * values[i] * values[j]
         if min(values[i], values[j]) > tolerances.ZERO and term > largest:
-            worst, largest = tableau.basic[i if values[i] <= values[j] else j], term
+            w = tableau.basic[j]
+            worst, largest = z if (order[z], values[i]) <= (order[w], values[j]) else w, term
     return worst
 
 
@@ -51,7 +55,7 @@ def edge(tableau: Tableau, tree: Tree, weight: Floats, pairs: int, c: int) -> tu
     if other != NONE and tableau.place[other] >= 0:
         slope += weight[entering] * values[tableau.place[other]]
         curvature -= weight[entering] * column[tableau.place[other]]
-    tableau.count[WORK] += 16 * (pairs + 1)
+    tableau.counts[WORK] += 16 * (pairs + 1)
     return (slope if abs(slope) > tolerances.ZERO * size else 0.0), curvature
 
 
@@ -70,7 +74,7 @@ def descent_pivot(
         g += weight[z] * abs(tableau.T[0, i] * tableau.T[0, tableau.place[tree.partner[z]]])
     best_row, best, least = NO_ROW, NO_COLUMN, -tolerances.ZERO * g
     stalled_row, stalled = NO_ROW, NO_COLUMN
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         slope, curvature = edge(tableau, tree, weight, pairs, c)
         if slope >= 0 and curvature >= 0:
             continue

@@ -43,7 +43,7 @@ class Search:
         M, q, partner, kind = self._system()
         self.tableau = new_tableau(M, q, tree.COUNTERS)
         self.tableau.kind[:] = kind
-        self.count = self.tableau.count
+        self.count = self.tableau.counts
         self.count[tree.NODES] = 1
         # Unequal charges keep the dual simplex method from cycling.
         spread = np.arange(len(kind)) * 0.6180339887 % 1 if rng is None else rng.random(len(kind))
@@ -105,8 +105,13 @@ class Search:
             yield self.path(), self.tableau.basic.tolist(), int(self.count[tree.ROW])
             self.count[tree.PHASE] = tree.PRUNED
 
-    def advance(self, loop: Loop, *arguments: Any, work: float = math.inf) -> int:
-        """Run until FOUND, EXHAUSTED or REFUTED, or until the work is done. Returns the phase."""
+    def advance(
+        self, loop: Loop, *arguments: Any, work: float = math.inf, nodes: float = math.inf
+    ) -> int:
+        """Run until FOUND, EXHAUSTED or REFUTED, and return the phase.
+
+        It also returns after `work` in all, and for good (HALTED) after `nodes` in all.
+        """
         count, task = self.count, self.task
         while count[WORK] < work:
             task.check_time()
@@ -117,7 +122,7 @@ class Search:
             spare_pivots = min(task.pivot_limit - task.pivots, _UNLIMITED)
             spare_nodes = min(task.node_limit - task.nodes, _UNLIMITED)
             count[tree.PIVOT_STOP] = self._counted[0] + spare_pivots
-            count[tree.NODE_STOP] = self._counted[1] + spare_nodes
+            count[tree.NODE_STOP] = min(self._counted[1] + spare_nodes, nodes)
             if self._tracer:
                 self._tracer.before()
             try:
@@ -129,6 +134,7 @@ class Search:
             phase = count[tree.PHASE]
             if phase == tree.HALTED:
                 task.check_limits()
+                break
             elif phase == tree.STALE:
                 count[tree.PHASE] = tree.CHILD if self.refresh() else tree.TROUBLE
             elif phase == tree.TROUBLE:

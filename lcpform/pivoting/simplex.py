@@ -25,7 +25,7 @@ def blocking_row(tableau: Tableau, c: int, wanted: int, bland: bool) -> tuple[in
     least variable.
     """
     column, values, basic, kind = tableau.T[c], tableau.T[0], tableau.basic, tableau.kind
-    tableau.count[WORK] += 8 * len(basic)
+    tableau.counts[WORK] += 8 * len(basic)
     reach = np.inf
     for i in range(len(basic)):
         room = max(values[i], 0.0) + tolerances.OVERSHOOT
@@ -49,7 +49,7 @@ def lowering_column(tableau: Tableau, r: int, bland: bool) -> int:
     """A column that lowers row r: that of the largest entry, or of the least variable."""
     T, nonbasic = tableau.T, tableau.nonbasic
     best = NO_COLUMN
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         if T[c, r] > tolerances.PIVOT and (
             best == NO_COLUMN or (nonbasic[c] < nonbasic[best] if bland else T[c, r] > T[best, r])
         ):
@@ -61,7 +61,7 @@ def lowering_column(tableau: Tableau, r: int, bland: bool) -> int:
 def largest_column(tableau: Tableau, r: int) -> int:
     """The column of the entry of row r that is largest in size, if that can be a pivot."""
     best, size = NO_COLUMN, tolerances.PIVOT
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         if abs(tableau.T[c, r]) > size:
             best, size = c, abs(tableau.T[c, r])
     return best
@@ -71,7 +71,7 @@ def largest_column(tableau: Tableau, r: int) -> int:
 def free_pivot(tableau: Tableau) -> tuple[int, int]:
     """A pivot that brings a free variable into the basis, if possible in place of an equation."""
     T, basic, kind = tableau.T, tableau.basic, tableau.kind
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         if kind[tableau.nonbasic[c]] == FREE:
             best, size = NO_ROW, 0.0
             for i in range(len(basic)):
@@ -87,25 +87,18 @@ def free_pivot(tableau: Tableau) -> tuple[int, int]:
 def price(tableau: Tableau, cost: Floats) -> None:
     """Make the objective row that of the given cost for each variable."""
     T, basic, m = tableau.T, tableau.basic, len(tableau.basic)
-    for c in range(tableau.count[LIVE] + 1):
+    for c in range(tableau.counts[LIVE] + 1):
         T[c, m] = -cost[tableau.nonbasic[c]] if c > 0 else 0.0
     for i in range(m):
         if cost[basic[i]] != 0.0:
-            for c in range(tableau.count[LIVE] + 1):
+            for c in range(tableau.counts[LIVE] + 1):
                 T[c, m] += cost[basic[i]] * T[c, i]
-
-
-@step
-def price_nonbasic(tableau: Tableau, cost: Floats) -> None:
-    """Charge the nonbasic variables alone, which makes any basis dual feasible."""
-    for c in range(1, tableau.count[LIVE] + 1):
-        tableau.T[c, len(tableau.basic)] = -cost[tableau.nonbasic[c]]
 
 
 @step
 def row_norms(tableau: Tableau, found: int, norm: Floats) -> None:
     """Set norm[i] to the squared length of row i, for the first `found` of tableau.rows."""
-    T, live = tableau.T, tableau.count[LIVE]
+    T, live = tableau.T, tableau.counts[LIVE]
     if 6 * found < T.shape[1]:
         for i in tableau.rows[:found]:
             total = tolerances.NOISE
@@ -119,7 +112,7 @@ def row_norms(tableau: Tableau, found: int, norm: Floats) -> None:
             column = T[c + 1]
             for i in range(T.shape[1]):
                 norm[i] += column[i] ** 2
-    tableau.count[WORK] += live * min(6 * found, T.shape[1])
+    tableau.counts[WORK] += live * min(6 * found, T.shape[1])
 
 
 @step
@@ -145,7 +138,7 @@ def infeasible_row(tableau: Tableau, norm: Floats) -> int:
 @step
 def dual_column(tableau: Tableau, r: int) -> int:
     """The dual ratio test, after Harris: a column that takes row r to zero, or NO_COLUMN."""
-    T, m, live = tableau.T, len(tableau.basic), tableau.count[LIVE]
+    T, m, live = tableau.T, len(tableau.basic), tableau.counts[LIVE]
     sign = 1.0 if T[0, r] > 0 else -1.0
     reach = np.inf
     for c in range(1, live + 1):
@@ -180,7 +173,7 @@ def is_negative(tableau: Tableau, r: int) -> bool:
 @step
 def vanishes(tableau: Tableau, r: int) -> bool:
     """Whether the variable of row r is zero whatever the live columns do."""
-    c = tableau.count[LIVE]
+    c = tableau.counts[LIVE]
     while c >= 0 and abs(tableau.T[c, r]) <= tolerances.NOISE:
         c -= 1
     return c < 0

@@ -19,7 +19,7 @@ from lcpform.scaling import require_dense
 
 # The kinds of variable. A starred one is held at zero.
 NONNEGATIVE, FREE, STARRED = range(3)
-# The entries of Tableau.count. WORK counts the entries touched, as a clock that every run repeats.
+# The entries of Tableau.counts. WORK counts the entries touched, as a clock that every run repeats.
 LIVE, PIVOTS, WORK, WAS_DENSE = range(4)
 # Columns are padded to whole rounds of the vectorised loop, and start on a cache line.
 _ROUND, _CACHE_LINE = 16, 64
@@ -31,7 +31,7 @@ class Tableau(NamedTuple):
     nonbasic: Ints  # the variable of each column, from 1
     place: Ints  # for each variable its row r >= 0, or -c for its column c
     kind: Ints
-    count: Ints
+    counts: Ints
     rows: Ints  # scratch: the rows where the pivot column is not zero
 
 
@@ -53,7 +53,7 @@ def new_tableau(M: Floats, q: Floats, counters: int = 4) -> Tableau:
         nonbasic=np.arange(-1, k, dtype=np.int64),
         place=np.concatenate([-np.arange(1, k + 1), np.arange(m)], dtype=np.int64),
         kind=np.zeros(k + m, np.int64),
-        count=count,
+        counts=count,
         rows=np.empty(height, np.int64),
     )
 
@@ -104,9 +104,9 @@ def point(tableau: Tableau) -> Floats:
 @step
 def pivot(tableau: Tableau, r: int, c: int) -> None:
     """Exchange the basic variable of row r with the nonbasic variable of column c."""
-    eliminate(tableau.T, r, c, tableau.count, tableau.rows)
+    eliminate(tableau.T, r, c, tableau.counts, tableau.rows)
     relabel(tableau.basic, tableau.nonbasic, tableau.place, r, c)
-    tableau.count[PIVOTS] += 1
+    tableau.counts[PIVOTS] += 1
 
 
 @step

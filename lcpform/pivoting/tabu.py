@@ -24,7 +24,7 @@ class Memory(NamedTuple):
     penalty: Ints  # of each variable
     inherited: Ints  # the penalties at each level, for its second child
     unit: Floats  # of each variable, for "the most negative"
-    count: Ints
+    counts: Ints
 
 
 @step
@@ -60,7 +60,7 @@ def toward_complementarity(
             rows[found] = i
             found += 1
     best_row, best, priority, least = NO_ROW, NO_COLUMN, IMPOSSIBLE, 0
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         free, penalty = _is_free(tableau, tree, c), memory.penalty[tableau.nonbasic[c]]
         for i in rows[:found]:
             if abs(T[c, i]) < tolerances.SAFE_PIVOT:
@@ -72,7 +72,7 @@ def toward_complementarity(
                     rank = PRESERVING
             if rank < priority or (rank == priority and penalty < least):
                 best_row, best, priority, least = i, c, rank, penalty
-    tableau.count[WORK] += 8 * found * tableau.count[LIVE]
+    tableau.counts[WORK] += 8 * found * tableau.counts[LIVE]
     return best_row, best, priority
 
 
@@ -84,7 +84,7 @@ def toward_feasibility(tableau: Tableau, tree: Tree, memory: Memory) -> tuple[in
         if is_negative(tableau, i) and T[0, i] * memory.unit[tableau.basic[i]] < lowest:
             r, lowest = i, T[0, i] * memory.unit[tableau.basic[i]]
     best, least = NO_COLUMN, 0
-    for c in range(1, tableau.count[LIVE] + 1):
+    for c in range(1, tableau.counts[LIVE] + 1):
         if T[c, r] < -tolerances.SAFE_PIVOT:
             if tableau.nonbasic[c] == tree.partner[tableau.basic[r]]:
                 return r, c
@@ -99,7 +99,7 @@ def hopeless_row(tableau: Tableau) -> int:
     """A negative row with no negative entry, or NO_ROW."""
     for i in range(len(tableau.basic)):
         if is_negative(tableau, i):
-            c = tableau.count[LIVE]
+            c = tableau.counts[LIVE]
             while c > 0 and tableau.T[c, i] >= -tolerances.PIVOT:
                 c -= 1
             if c == 0:

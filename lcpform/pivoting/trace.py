@@ -20,7 +20,7 @@ class TreeTracer:
 
     def before(self) -> None:
         """Note the state ahead of a round."""
-        count = self.tableau.count
+        count = self.tableau.counts
         self.basic, self.pivots = self.tableau.basic.copy(), int(count[PIVOTS])
         self.phase = int(count[tree.PHASE])
         if not self.started:
@@ -29,7 +29,7 @@ class TreeTracer:
 
     def after(self, searched: tree.Tree) -> None:
         """Report the round that has just been made."""
-        count, names = self.tableau.count, self.names
+        count, names = self.tableau.counts, self.names
         rows = searched.levels[: count[tree.DEPTH]].tolist()
         levels = [(row[tree.VARIABLE], row[tree.REASON]) for row in rows]
         entered, self.levels = levels != self.levels, levels
@@ -59,9 +59,9 @@ class TreeTracer:
 
     def _emit(self, event: str, **fields: Any) -> None:
         tableau, names = self.tableau, self.names
-        m, live = len(tableau.basic), int(tableau.count[LIVE])
+        m, live = len(tableau.basic), int(tableau.counts[LIVE])
         nonbasic, row_unit = tableau.nonbasic[1 : live + 1], self.unit[tableau.basic]
-        if tableau.count[tree.PHASE] != tree.STALE:
+        if tableau.counts[tree.PHASE] != tree.STALE:
             fields["values"] = tableau.T[0, :m] * row_unit
             fields["table"] = (tableau.T[1 : live + 1, :m] * row_unit).T / self.unit[nonbasic]
         assert self.task.observer

@@ -20,8 +20,8 @@ from lcpform.pivoting.simplex import (
     dual_column,
     free_pivot,
     infeasible_row,
-    price_nonbasic,
     starred_pivot,
+    value,
 )
 from lcpform.pivoting.tableau import (
     FREE,
@@ -54,7 +54,7 @@ CHILD = 5  # a method's phase: count[TARGET] has just been starred
 FEASIBLE = 6  # a method's phase: the basic solution is feasible for this node
 OWN = 7  # the first number left for a method's other phases
 
-# More entries of Tableau.count.
+# More entries of Tableau.counts.
 PHASE, ROW, TARGET, DEPTH, NODES, TRAIL = range(4, 10)
 REVERSIBLE = 10  # the trail's arithmetic can be undone down to here: a factorisation ends that
 NODE_PIVOTS = 11  # pivots since this node was entered
@@ -106,7 +106,7 @@ def new_tree(tableau: Tableau, M: Floats, q: Floats, partner: Ints, cost: Floats
 @step
 def running(tableau: Tableau, tree: Tree) -> bool:
     """Whether the loop may go round again before it returns to Python."""
-    count = tableau.count
+    count = tableau.counts
     count[WORK] += 16
     return count[PHASE] >= 0 and count[WORK] <= count[WORK_STOP] and has_room(count, tree.trail)
 
@@ -119,14 +119,14 @@ def has_room(count: Ints, trail: Ints) -> bool:
 @step
 def shared_step(tableau: Tableau, tree: Tree) -> tuple[int, int]:
     """One round of a phase below CHILD. Returns the pivot to make, if any."""
-    count, phase = tableau.count, tableau.count[PHASE]
+    count, phase = tableau.counts, tableau.counts[PHASE]
     r, c = NO_ROW, NO_COLUMN
     if phase == START:
         r, c = free_pivot(tableau)
         if c == NO_COLUMN:
             count[PHASE] = REPRICE
     elif phase == REPRICE:
-        price_nonbasic(tableau, tree.cost)
+        _reprice(tableau, tree)
         count[PHASE] = RESTORE
     elif phase == RESTORE:
         r = infeasible_row(tableau, tree.scratch[0])
@@ -149,7 +149,7 @@ def shared_step(tableau: Tableau, tree: Tree) -> tuple[int, int]:
 @step
 def move(tableau: Tableau, tree: Tree, r: int, c: int) -> None:
     """Pivot, within the limits and on the trail."""
-    count = tableau.count
+    count = tableau.counts
     if count[PIVOTS] >= count[PIVOT_STOP]:
         count[PHASE] = HALTED
         return
@@ -165,7 +165,7 @@ def move(tableau: Tableau, tree: Tree, r: int, c: int) -> None:
 @step
 def branch(tableau: Tableau, tree: Tree, variable: int, reason: int) -> None:
     """Enter the child in which `variable` is zero, and leave that of its partner for later."""
-    count, depth = tableau.count, tableau.count[DEPTH]
+    count, depth = tableau.counts, tableau.counts[DEPTH]
     level, slot = tree.levels[depth], depth % len(tree.owner)
     size = (count[LIVE] + 1) * tableau.T.shape[1]
     level[SIBLING] = NONE if reason == VANISHED else tree.partner[variable]
@@ -192,8 +192,22 @@ def is_open(tableau: Tableau, tree: Tree, variable: int) -> bool:
 
 
 @step
+def _reprice(tableau: Tableau, tree: Tree) -> None:
+    """Charge the nonbasic variables alone, which makes any basis dual feasible.
+
+    A variable is cheap unless its partner is positive, so RESTORE spoils few pairs.
+    """
+    for c in range(1, tableau.counts[LIVE] + 1):
+        variable, charge = tableau.nonbasic[c], 0.01
+        other = tree.partner[variable]
+        if other != NONE and value(tableau, other) > tolerances.ZERO:
+            charge = 1.0
+        tableau.T[c, len(tableau.basic)] = -charge * tree.cost[variable]
+
+
+@step
 def _enter(tableau: Tableau, tree: Tree, variable: int) -> None:
-    count = tableau.count
+    count = tableau.counts
     tree.levels[count[DEPTH] - 1, VARIABLE] = count[TARGET] = variable
     count[PHASE] = CHILD if count[NODES] <= count[NODE_STOP] else HALTED
     count[NODE_PIVOTS] = 0
@@ -206,7 +220,7 @@ def _enter(tableau: Tableau, tree: Tree, variable: int) -> None:
 @step
 def _backtrack(tableau: Tableau, tree: Tree) -> None:
     """Return to the deepest level with a child still to search, and enter that child."""
-    count = tableau.count
+    count = tableau.counts
     while count[DEPTH] > 0 and tree.levels[count[DEPTH] - 1, SIBLING] == NONE:
         count[DEPTH] -= 1
     if count[DEPTH] == 0:
@@ -250,12 +264,12 @@ def _record(count: Ints, trail: Ints, r: int, c: int) -> None:
 @step
 def _retire(tableau: Tableau, tree: Tree, c: int) -> None:
     """Move the column of a starred variable past the live ones, where no pivot updates it."""
-    last = tableau.count[LIVE]
+    last = tableau.counts[LIVE]
     _swap_columns(tableau, c, last, last > c)
     for i in range(len(tableau.basic)):
         tree.last_basis[last, i] = tableau.basic[i]
-    tableau.count[LIVE] -= 1
-    _record(tableau.count, tree.trail, _RETIRED, c)
+    tableau.counts[LIVE] -= 1
+    _record(tableau.counts, tree.trail, _RETIRED, c)
 
 
 @step
@@ -302,7 +316,7 @@ def _refutes(tableau: Tableau, tree: Tree, r: int) -> bool:
             for j in range(k):
                 total[j] -= y * row[j]
                 size[j] += abs(y * row[j])
-            tableau.count[WORK] += k
+            tableau.counts[WORK] += k
     sound = right < -tolerances.FARKAS * right_size
     for j in range(k):
         wrong = abs(total[j]) if kind[j] == FREE else -total[j]
@@ -317,7 +331,7 @@ def _whole_row(tableau: Tableau, tree: Tree, r: int, coefficient: Floats) -> flo
     A retired column was last written in an earlier basis. Its entry in row r follows from the
     coefficients of that basis, so the columns are taken from the latest to the first.
     """
-    T, live = tableau.T, tableau.count[LIVE]
+    T, live = tableau.T, tableau.counts[LIVE]
     m, k = tree.M.shape
     sign = -1.0 if T[0, r] > 0 else 1.0
     for v in range(m + k):
@@ -330,7 +344,7 @@ def _whole_row(tableau: Tableau, tree: Tree, r: int, coefficient: Floats) -> flo
             for i in range(m):
                 entry += coefficient[np.uint64(basis[i])] * column[i]
         coefficient[tableau.nonbasic[c]] = entry
-    tableau.count[WORK] += 2 * m * (k - live)
+    tableau.counts[WORK] += 2 * m * (k - live)
     largest = 0.0
     for i in range(m):
         largest = max(largest, abs(coefficient[k + i]))
