@@ -23,10 +23,10 @@ from lcpform.formulations.worker import allowance, run, run_highs, time_is_up
 from lcpform.problem import LCPError
 from lcpform.task import LimitReached, Task, clock
 
-# In balanced units: an objective that counts as zero, which is the solvers' own tolerance,
-ZERO = 1e-6
-# and how far above zero an optimum must be proved to lie before it counts as positive.
+# How far above zero, in balanced units, an optimum must be proved to lie to count as positive: a
+# hundred times the solvers' tolerance. They stop at the first point below it.
 MARGIN = 1e-4
+_TARGET = 0.99 * MARGIN  # SCIP would take the margin itself as reached before it starts
 
 
 class Finding(Enum):
@@ -41,13 +41,11 @@ class SolverTrouble(Exception):
 Backend = Callable[[Model, Task], Finding]
 
 _SCIP_SETTINGS = {
-    "limits/primal": ZERO,
-    "limits/absgap": ZERO,
+    "limits/primal": _TARGET,
     "misc/catchctrlc": False,
     "lp/threads": 1,
 }
-# Its models have binaries, so any point below the margin has a pattern to test: stop at the first.
-_HIGHS_SETTINGS = {"objective_bound": MARGIN, "objective_target": MARGIN / 2}
+_HIGHS_SETTINGS = {"objective_bound": MARGIN, "objective_target": _TARGET}
 # Other solvers' words for one thread, the seed, the node limit and the pivot limit.
 _WORDS = {
     "gurobi": ("Threads", "Seed", "NodeLimit", "IterationLimit"),

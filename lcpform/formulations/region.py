@@ -21,6 +21,7 @@ _ROUNDING = 1e-13
 _CONTRADICTION = 100 * TOLERANCE
 # A value this small may owe its sign to a solver's tolerance.
 _DOUBTFUL = 1e-4
+_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for the two simplex methods
 _OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
@@ -151,8 +152,14 @@ class Region:
         highs.changeColsBounds(3 * n, columns, lower, upper)
         highs.changeColsCost(3 * n, columns, cost)
         highs.changeRowsBounds(n, columns[:n], -self._q, np.where(tight, -self._q, np.inf))
-        pivots = allowance(task.pivot_limit, task.pivots)
-        status = run_highs(highs, task, simplex_iteration_limit=pivots, **_OPTIONS)
+        status = run_highs(
+            highs,
+            task,
+            # A new gain leaves the last basis feasible, and a new pattern leaves it optimal.
+            simplex_strategy=_DUAL if gain is None else _PRIMAL,
+            simplex_iteration_limit=allowance(task.pivot_limit, task.pivots),
+            **_OPTIONS,
+        )
         if status != highspy.HighsModelStatus.kOptimal:
             task.check_limits()
             return None

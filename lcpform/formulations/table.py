@@ -13,7 +13,7 @@ from lcpform.task import Task, one_of
 
 
 class Size(NamedTuple):
-    """The size of a model: exact in variables and constraints for a plain LCP, and never too low."""
+    """The size of a model: never too low, and exact in its first two counts for a plain LCP."""
 
     variables: int
     constraints: int
