@@ -154,6 +154,9 @@ def test_a_guessed_code_page_is_reported(tmp_path):
     (entry,) = read_entries(path)
     assert data(entry.problem) == ([[1]], [-2], ())
     assert "line 2: read as Windows-1252" in entry.notes[0]
+    mixed = saved(tmp_path, "a.csv", b"caf\xe9\n" + "größe [m],q\n1,−2".encode())
+    assert lcpform.read(mixed).z_names == ("größe [m]",)
+    assert "line 2: this is binary" in refusal(saved(tmp_path, "a.csv", "1,2,3\n4,\0,6"))
 
 
 @pytest.mark.parametrize(

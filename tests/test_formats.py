@@ -34,7 +34,7 @@ COORDINATE = "%%MatrixMarket matrix coordinate real general\n"
         '{"m": [[2, 0], [1/3, 4]], "Q": [[−1], [1D-3]]}',
         '{"m": 7, "M": [["2", 0], ["1/3", 4]], "q": [["-1", "0,001"]], "version": "draft"}',
         '// typed\n{"M": [[2, 0], [1/3, +4.],], /* "q": 1 */ "q": [-1, .001], // last\n}',
-        '{"M": {"rows": [0, 1, 1], "columns": [0, 1, 0], "values": [2, 4, "1/3"]}, "q": [-1, 1e-3]}',
+        '{"M": {"rows": [0, 1, 1], "columns": [0, 1, 0], "values": [2, 4, "1/3"]},"q": [-1, 1e-3]}',
         '{"M": {"Shape": [2, 2], "row": [0, 1, 1], "col": [0, 1, 0], "data": [2, 4, 1/3]},'
         '"q": [-1, 1e-3]}',
     ],
@@ -196,7 +196,7 @@ def test_matrix_market_of_scipy(tmp_path, store):
     ("name", "text"),
     [
         ("a.mtx", ARRAY.upper() + "% remark\n\n2 3\n2 1/3\n0\n4\n−1\n1D-3\n"),
-        ("a.mtx", COORDINATE + "2 3 5\n1 1 2,0\n2 1 1/3\n2 2 4\n1 3 -1\n2\t3\t0,001"),
+        ("a.mtx", "Title\n" + COORDINATE + "2 3 5\n1 1 2,0\n2 1 1/3\n2 2 4\n1 3 -1\n2\t3\t0,001"),
         ("a.dat", "A title\n2\n0\n2\n2\n2 2\n2 1/3\n0 4\n−1 1D-3 from 1988\n2 more remarks"),
         ("a.dat", "2 0 2 2 2 2 2,0 1/3 0 4 -1 0,001"),
         ("a.dat", "2 1 2 2  2 2 1  1 2  2  3 2  0 1 2  0 0  0 2 0  1 1/3 4  -1 1e-3"),

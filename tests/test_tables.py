@@ -1,12 +1,15 @@
 """CSV and plain text as people save and type them."""
 
-import itertools
+import random
+from pathlib import Path
 
 import numpy as np
 import pytest
 from samples import PLAIN, data, refusal, saved
 
 import lcpform
+from lcpform.formats import delimited
+from lcpform.formats.entry import Source
 from lcpform.formats.table import read_entries
 
 # Each of these is M = [[2.5, 1], [-0.5, 3]] and q = [-1, 4].
@@ -36,6 +39,8 @@ SAME = {
     "offset": ",,,,\n,,2.5,1,-1\n,,-0.5,3,4",
     "spacer": "M,,,q\n2.5,1,,-1\n-0.5,3,,4",
     "header": "a,b,q\n2.5,1,-1\n-0.5,3,4",
+    "a column of remarks": "a,b,q,state\n2.5,1,-1,checked\n-0.5,3,4,new",
+    "dated": "2024-01-02\n2.5,1,-1\n-0.5,3,4",
     "repeated header": "a,b,q\n2.5,1,-1\na,b,q\n-0.5,3,4",
     "q first": "Q,a,b\n-1,2.5,1\n4,-0.5,3",
     "q first in a comment": "# q z1 z2\n-1 2.5 1\n4 -0.5 3",
@@ -114,6 +119,9 @@ def test_other_numbers_settle_what_a_mark_means(tmp_path, text, row):
         "1;2;3\n4;1,234;6": "line 2: the comma in '1,234' may be",
         "1;2;3\n4;1.234;6": "line 2: the point in '1.234' may be",
         "1,5;2;3\n4;1.5;6": "line 2: '1.5' has another decimal mark than '1,5' on line 1",
+        "z1,z2,q\n2,1,(3)\n(1),3,4": "line 2: '(3)' is not",
+        "z2,z1,q\n1,2,3\n4,5,6": "line 1: the columns must be in the order of the rows",
+        ",oil,gas,q\ngas,1,2,3\noil,4,5,6": "order of the rows",
         "2,1\n1,2": "add q",
         ",a,b\n0,2,1\n1,1,2": "add q",
         "id,a,b\n1,2,1\n2,1,2": "add q",
@@ -133,24 +141,29 @@ def test_what_is_wrong_or_ambiguous_is_refused(tmp_path, text, words):
 
 
 def test_a_row_of_numbers_outside_the_table_is_reported(tmp_path):
-    (entry,) = read_entries(saved(tmp_path, "a.txt", "Run 5 7 9 11\n1 2 3\n4 5 6"))
+    (entry,) = read_entries(saved(tmp_path, "a.txt", "Run 5 7\n" + "1 2 3 4 5\n" * 4))
     assert "line 1: taken for a remark" in entry.notes[0]
 
 
-@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
-def test_one_spoilt_cell_never_gives_another_problem(tmp_path, delimiter):
-    tables = (
-        [["1", "2", "3"], ["2", "5", "6"]],
-        [["1", "2"], ["2", "5"], ["7", "8"]],
-        [["z1", "z2", "q"], ["1", "2", "3"], ["2", "5", "6"]],
-        [["w1", "1", "2", "3"], ["w2", "1", "5", "6"]],
-    )
-    for table, fault in itertools.product(tables, ["", "x", "1x", "#N/A", "?", "-", "1..2"]):
-        for i, j in np.ndindex(np.shape(table)):
-            if table[i][j].isdigit():
-                rows = [list(row) for row in table]
-                rows[i][j] = fault
-                refusal(saved(tmp_path, "a.csv", "\n".join(map(delimiter.join, rows))))
+def test_spoilt_cells_never_give_another_problem():
+    rng = random.Random(0)
+    for _ in range(3000):
+        n, q_beneath, labelled = rng.randint(2, 4), rng.random() < 0.3, rng.random() < 0.4
+        shape = (n + 1, n) if q_beneath else (n, n + 1)
+        rows = [rng.choices(["1", "2", "5", "-1"], k=shape[1]) for _ in range(shape[0])]
+        fault = rng.choice(["", "x", "(1)", "#N/A", "1-", "n/a", "5%", "1x"])
+        for _ in range(rng.randint(1, 3 if fault else 1)):
+            rng.choice(rows)[rng.randrange(shape[1])] = fault
+        if labelled:
+            rows = [["q" if i == n else f"w{i + 1}", *row] for i, row in enumerate(rows)]
+        if rng.random() < 0.5:
+            rows.insert(
+                0, [""] * labelled + [f"z{j + 1}" for j in range(n)] + ["q"] * (shape[1] - n)
+            )
+        text = "\n".join(map(rng.choice(",;\t ").join, rows))
+        if sum(fault not in row for row in rows[-shape[0] :]):  # some row is left whole
+            with pytest.raises(lcpform.LCPError):
+                pytest.fail(f"{text!r} gave {delimited.read(Source(Path(), text.encode()))}")
 
 
 def test_numpy_reads_our_tables_and_we_read_its(tmp_path):

@@ -16,6 +16,7 @@ _NUMERIC = f'0123456789+-.,;/eEdD \t\u00a0"|[]{MINUS_SIGNS}'
 _DIGITS = re.compile(r"\d+")
 _GAP = re.compile(rf'[\d."]\s++[-+.\d"{MINUS_SIGNS}]')  # blanks alone between two numbers
 _QUOTED = re.compile(r'"[-+\u2212]?[\d.][^";\t]*+"')
+_BRACKETS = re.compile(r"(?<![^\s=,;])\[++(?!\s*+[A-Za-z])")  # not those of x[1] or cost [EUR]
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _COMMENT = re.compile(r"\s*+(?:#(?![A-Z/0]++[!?]|N/A|[,;\t])|%|//)")  # #N/A is a cell
 _RULE = re.compile(r"(?=.*?[-=_*]{3})[-=_*+|:,;\s]*+")
@@ -74,7 +75,7 @@ def _undecorated(line: str, delimiter: str, is_comment: bool) -> str:
     if '"' not in line:
         line = re.split(r"[ \t][#%] ", line, maxsplit=1)[0].replace("|", delimiter)
         if "[" in line or "]" in line:
-            line = re.sub(r"(?<![\w\[])\[++", "", line)  # the brackets of x[1] stay
+            line = _BRACKETS.sub("", line)
             line = line if "[" in line else line.replace("]", "")
     return line if delimiter == ";" else line.rstrip().removesuffix(";")
 

@@ -30,6 +30,8 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": BLANKS}
 _Q = re.compile(r"(?:vector )?(?:q|rhs)(?: vector)?(?: ?[(\[].*)?[ :=]*", re.I)
 _M = re.compile(r"(?:matrix )?m(?: matrix)?[ :=]*", re.I)
 _BEYOND_A_TABLE = re.compile(r"(?:free|lower|upper)[ :=]*", re.I)
+_FIGURE = re.compile(r"[^\w']*+\d[\W\d]*+")
+_DIGITS = "0123456789"
 _ROW_NUMBERS = ("", "#", "i", "id", "index", "no", "no.", "row", "unnamed: 0")
 
 
@@ -55,6 +57,7 @@ def read(source: Source) -> list[Entry]:
     above, body = _find_table(rows, delimiter, source.notes)
     header = _header(above, rows, body[0].line)
     body, marks = _without_captions(body, above, header)
+    body, header = _without_remarks(body, header)
     body = _aligned(body, header, delimiter)
     body = _without_row_numbers(body, header)
     table = _values(body, delimiter)
@@ -65,29 +68,38 @@ def read(source: Source) -> list[Entry]:
         names = _words(header)[-len(q) :]
     if delimiter == BLANKS and not any(map(_Q.fullmatch, _words(header))):
         names = [name for name in names if name[-1].isdigit()]  # it may be a title, word by word
-    return [
-        Entry(
-            LCP(
-                M,
-                q,
-                name=labels_in(lines[: body[0].line]).get("name", ""),
-                z_names=_names(names, len(q)),
-                w_names=_names([record.label for record in body], len(q)),
-            )
+    z_names, w_names = _names(names, len(q)), _names([record.label for record in body], len(q))
+    if header and z_names and _out_of_step(z_names, w_names):
+        raise at_line(
+            header.line, "the columns must be in the order of the rows that they pair with"
         )
-    ]
+    name = labels_in(lines[: body[0].line]).get("name", "")
+    return [Entry(LCP(M, q, name=name, z_names=z_names, w_names=w_names))]
+
+
+def _is_figure(cell: str) -> bool:
+    """Whether a cell is a number or a botched one, such as (0.5) or 5%, and so no name."""
+    return is_numeral(cell) or _FIGURE.fullmatch(cell) is not None
+
+
+def _is_word(cell: str) -> bool:
+    return cell.rstrip(":,.").isalpha() and not is_numeral(cell)
+
+
+def _stem(label: str) -> str:
+    return label.partition(" ")[0].rstrip(_DIGITS)
 
 
 def _record(row: Row, worded: bool) -> Record:
     """Split off the label, which is one cell, or any number of words."""
     cells, offset = row.cells, 0
-    while offset < len(cells) and not (cells[offset] and is_numeral(cells[offset])):
+    while offset < len(cells) and not _is_figure(cells[offset]):
         offset += 1
     words = [k for k in range(offset) if cells[k]]
     if not worded and len(words) > 1:
         offset = words[1]
     values = cells[offset:]
-    numerals = len(values) if plain_numbers(values) else sum(map(is_numeral, values))
+    numerals = len(values) if plain_numbers(values) else sum(map(_is_figure, values))
     return Record(row.line, " ".join(filter(None, cells[:offset])), offset, values, numerals, cells)
 
 
@@ -102,14 +114,24 @@ def _find_table(
             raise at_line(record.line, "a table holds no free variables or bounds: use JSON")
         widths[record.size] += record.numerals
     width = max(widths, key=widths.__getitem__, default=0)
-    labelled = any(record.label and record.numerals == width for record in records)
+    full = [record for record in records if record.numerals == width]
+    stems = {_stem(record.label) for record in full if record.label}
+    lengths = {len(record.cells) for record in full}
 
     def belongs(record: Record) -> bool:
-        if not record.numerals or 2 * record.numerals < record.size:
+        """In doubt it does: a damaged row must give an error, and not pass for a title."""
+        if not record.numerals:
             return False
-        nearly_full = labelled and record.size >= max(2, width - 1)
-        clean = record.numerals == record.size and (nearly_full or not record.label)
-        return clean or width in (record.size, record.size + bool(record.label))
+        if record.label and _stem(record.label) in stems:
+            return True
+        if len(record.cells) in lengths and (delimiter != BLANKS or not _is_word(record.cells[0])):
+            return True
+        if 2 * record.numerals < record.size:
+            return False
+        if record.size + bool(record.label) >= width:
+            return True
+        bare = not record.label or (bool(stems) and record.size >= max(2, width - 1))
+        return bare and all(map(is_numeral, filter(None, record.values)))
 
     inside = [k for k, record in enumerate(records) if belongs(record)]
     if len(inside) > 1 and _numbers_columns(records[inside[0]], records[inside[1]]):
@@ -120,7 +142,9 @@ def _find_table(
         raise at_line(line, cause) if line else LCPError(cause)
     above, below = records[: inside[0]], records[inside[-1] + 1 :]
     body = records[inside[0] : inside[-1] + 1]
-    if width > 1 and body[0].cells in ([str(len(body) - 1)], [str(width)]) and len(body) > 1:
+    rest = [record for record in body[1:] if record.numerals]
+    order = width - 1 if len(rest) == width - 1 else width
+    if width > 1 and body[0].cells == [str(order)] and len(rest) >= order:
         del body[0]  # the order, on a line of its own
     notes += [
         f"line {record.line}: taken for a remark, not for a row of the table"
@@ -139,8 +163,9 @@ def _numbers_columns(first: Record, second: Record) -> bool:
     """Whether the first row is a header of column numbers, such as pandas writes."""
     if _Q.fullmatch(first.values[-1]):
         return _counts(first.values[:-1])
-    corner = first.offset > 0 and first.cells[0].lower() in _ROW_NUMBERS and bool(second.cells[0])
-    return _counts(first.values) and (corner or second.size == first.size + 1 > 2)
+    corner = first.offset > 0 and first.cells[0].lower() in _ROW_NUMBERS
+    indexed = second.size == first.size + 1 and _counts(second.values[:1])
+    return first.size > 1 and _counts(first.values) and (indexed or (corner and bool(second.label)))
 
 
 def _words(header: Row | None) -> list[str]:
@@ -182,6 +207,18 @@ def _without_captions(
     return kept, marks
 
 
+def _without_remarks(body: list[Record], header: Row | None) -> tuple[list[Record], Row | None]:
+    """The table without a last column of words."""
+    last = [record.values[-1] for record in body]
+    if not all(cell[0].isalpha() and not is_numeral(cell) for cell in last):
+        return body, header
+    if len(body) < 2 or any(record.size != len(body) + 2 for record in body):
+        return body, header
+    if header and len(header.cells) == len(body[0].cells):
+        header = header._replace(cells=header.cells[:-1])
+    return [r._replace(values=r.values[:-1], cells=r.cells[:-1]) for r in body], header
+
+
 def _aligned(body: list[Record], header: Row | None, delimiter: str) -> list[Record]:
     """The rows without the cells that only space them out. Any other empty cell is an error."""
     labelled = [record for record in body if record.label]
@@ -211,7 +248,7 @@ def _without_row_numbers(body: list[Record], header: Row | None) -> list[Record]
     elif header:
         cells = header.cells[body[0].offset :]
         corner = len(cells) == width and all(cells[1:]) and cells[0].lower() in _ROW_NUMBERS
-        numbered = (counts and width == n + 2) or (corner and (counts or not cells[0]))
+        numbered = (counts and width == n + 2 > 3) or (corner and (counts or not cells[0]))
         if not numbered and counts and len(words) == n == width - 1 > 1:
             numbered = all(word[-1].isdigit() for word in words)  # a header for M alone
     else:
@@ -241,6 +278,10 @@ def _values(body: list[Record], delimiter: str) -> list[list[float]]:
 def _q_beside(table: Floats, header: Row | None, delimiter: str) -> tuple[Any, Any, list[str]]:
     """M, q and the names of the z. q is the last column, unless the header says otherwise."""
     n, words = len(table), _words(header)
+    columns = sum(word[-1].isdigit() for word in words) if delimiter == BLANKS else len(words) - 2
+    too_wide = columns > n or (len(words) == n + 2 and _stem(words[0]) == _stem(words[1]))
+    if header and too_wide and _Q.fullmatch(words[-1]):
+        raise at_line(header.line, f"the header has {len(words)} columns, and the table {n + 1}")
     words = words[-n - 1 :] if len(words) <= n + 2 else []
     places = [k for k, word in enumerate(words) if _Q.fullmatch(word)]
     if not header or not places or places[-1] == len(words) - 1:
@@ -293,6 +334,16 @@ def _names(names: list[str], n: int) -> list[str] | None:
     if len(names) != n or len(set(names)) != n or not all(names):
         return None
     return [name.removeprefix("'") for name in names]
+
+
+def _out_of_step(z_names: list[str], w_names: list[str] | None) -> bool:
+    """Whether the names, or the numbers at their ends, pair off in another order than theirs."""
+
+    def keys(names: list[str]) -> list[str]:
+        return [name[len(name.rstrip(_DIGITS)) :] or name for name in names]
+
+    columns, rows = keys(z_names), keys(w_names or [str(i + 1) for i in range(len(z_names))])
+    return columns != rows and sorted(columns) == sorted(rows)
 
 
 def write(problem: LCP, path: Path) -> None:

@@ -23,6 +23,8 @@ _MARKS = (  # UTF-32 comes first: its mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# The bytes that are not UTF-8, as "surrogateescape" leaves them, in Windows-1252.
+_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LINE_ENDS = re.compile("\r\r?\n|[\r\f\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 
@@ -107,7 +109,7 @@ def _failure(verb: str, path: Path, error: OSError) -> LCPError:
 def decode(data: bytes, notes: list[str] | None = None) -> str:
     """Text whose lines end in a newline alone, from UTF-8, UTF-16, UTF-32 or a code page."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200].rstrip(b"\0"):  # UTF-16 without its mark
+    if encoding is None and 8 * data[:200].count(0) > len(data[:200]):  # UTF-16 without its mark
         big = data[0:200:2].count(0) > data[1:200:2].count(0)
         encoding = "utf-16-be" if big else "utf-16-le"
     try:
@@ -117,7 +119,7 @@ def decode(data: bytes, notes: list[str] | None = None) -> str:
         if encoding:
             raise at_line(line, f"this is not text in {encoding.upper()}") from None
         # Numbers are the same in every Windows code page. Only the letters of a name can differ.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_CODE_PAGE)
         if notes is not None and "\0" not in text:
             notes.append(f"line {line}: read as Windows-1252; if a name looks wrong, save as UTF-8")
     if not text.isascii() or "\r" in text or "\f" in text:

@@ -12,7 +12,7 @@ from lcpform.formats.entry import Entry, Source
 from lcpform.formats.files import at_line, encode, shown
 from lcpform.formats.labels import comments, labels_in
 from lcpform.formats.matrices import check_size, from_triplets
-from lcpform.formats.numerals import count, numbers_on_lines, numeral
+from lcpform.formats.numerals import count, is_numeral, numbers_on_lines, numeral
 from lcpform.problem import LCP, LCPError, Matrix, is_sparse
 
 _BANNER = "%%MatrixMarket"
@@ -42,14 +42,15 @@ def _sections(lines: list[str]) -> Iterator[list[Line]]:
     """Each banner with the lines of numbers under it."""
     section: list[Line] = []
     for line, text in enumerate(lines, 1):
-        if "%" in text and text.lstrip(" \t%").lower().startswith("matrixmarket matrix"):
+        if "%" in text and text.lower().lstrip(" \t%").split()[:2] == ["matrixmarket", "matrix"]:
             if section:
                 yield section
-            section = [(line, text.lower().split())]
+            section = [(line, text.lower().lstrip(" \t%").split())]
         elif words := text.partition("%")[0].split():
-            if not section:
+            if section:
+                section.append((line, words))
+            elif is_numeral(words[0]):  # anything else is a title
                 raise at_line(line, f"expected the banner '{_BANNER} matrix ...' before this")
-            section.append((line, words))
     if not section:
         raise LCPError(f"there is no banner '{_BANNER} matrix ...'")
     yield section
