@@ -39,6 +39,16 @@ def own_terms(entry: Entry, z: Floats) -> dict[str, Any]:
     return {"objective": entry.objective(z)} if entry.quadratic else {}
 
 
+def _for_people(entry: Entry, z: Floats) -> dict[str, Any]:
+    """The same, with a payoff that is only the rounding of its terms shown as 0."""
+    own = own_terms(entry, z)
+    if isinstance(game := entry.problem, Game):
+        for k, payoffs in enumerate((game.A, game.B)):
+            if abs(own["payoffs"][k]) < 1e-13 * (own["x"] @ abs(payoffs) @ own["y"]):
+                own["payoffs"][k] = 0.0
+    return own
+
+
 def as_data(entry: Entry, result: Result | SolutionSet) -> dict[str, Any]:
     """The result's fields, then the problem's names, then the answer in its own terms."""
     data, lcp = result.to_dict() | {"name": entry.lcp.name}, entry.lcp
@@ -69,7 +79,7 @@ def result_text(entry: Entry, result: Result) -> str:
 
 
 def _solution_text(entry: Entry, z: Floats, w: Floats) -> str:
-    problem, lcp, own = entry.problem, entry.lcp, own_terms(entry, z)
+    problem, lcp, own = entry.problem, entry.lcp, _for_people(entry, z)
     if isinstance(problem, Game):
         return "\n".join(_in_words(own, ("x", "y", "payoffs")))
     if isinstance(problem, QuadraticProgram):
@@ -119,7 +129,7 @@ def _nonzeros(lcp: LCP, z: Floats) -> str:
 
 def vertex_text(entry: Entry, place: int, z: Floats) -> str:
     """One line of --all."""
-    own = own_terms(entry, z)
+    own = _for_people(entry, z)
     parts = _in_words(own, ("objective", "x", "multipliers", "y", "payoffs", "z", "w"))
     if isinstance(entry.problem, LCP):
         parts.insert(0, _nonzeros(entry.lcp, z))

@@ -62,7 +62,7 @@ def time_against_size(summary: Summary, panel: Callable[[Problem], str] = _famil
         axes.set_title(printable(name), parse_math=False)
         axes.set(xlabel="order n", ylabel="seconds", yscale="log")
         _plain_numbers(axes.yaxis)
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
         if sizes[0] and sizes[-1] >= 20 * sizes[0]:
             axes.set_xscale("log")
             _plain_numbers(axes.xaxis)

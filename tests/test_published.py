@@ -1,0 +1,67 @@
+"""The published figures, and the arithmetic of the scripts that set ours beside them."""
+
+import statistics
+import subprocess
+import sys
+
+import pytest
+from oracle import ROOT
+
+sys.path.append(str(ROOT / "experiments"))
+
+import alves_judice
+from reproduction import against, beside, cases, pivots, ratio
+
+
+def row(count, status="solved", **details):
+    return {"pivots": count, "status": status, "ending": "finished", "details": details}
+
+
+@pytest.mark.parametrize(
+    ("table", "prefix", "averages"),
+    [
+        (1, "form", [22, 196, 1, 74]),
+        (1, "prob", [302, 3090, 348, 7777]),
+        (1, "sherali", [853, 10401, 1445, 36059]),
+        (2, "form", [1, 74, 18, 82, 27, 135, 20, 1032]),
+        (3, "form", [1, 74, 10, 213, 9, 209, 5, 141]),
+        (3, "prob", [302, 3090, 366, 3781, 401, 4051, 211, 2118]),
+        (3, "sherali", [853, 10401, 1734, 22286, 2564, 30816, 1425, 17727]),
+    ],
+)
+def test_the_tabu_papers_rows_give_the_averages_that_it_prints(table, prefix, averages):
+    group = [x for x in cases(f"alves-judice-{table}") if x.family.name.startswith(prefix)]
+    columns = list(group[0].published[0])[4:]
+    means = [statistics.mean(x for case in group for x in case.theirs(name)) for name in columns]
+    assert means == pytest.approx(averages, abs=0.51)
+
+
+def test_the_48_rows_are_48_kinds_of_instance():
+    table = cases("judice-faustino-ribeiro-1")
+    assert len(table) == 48
+    assert {case.family.options["share"] for case in table} == {0.25, 0.5, 0.75}
+    # The tabu paper repeats the counts of ENQP.
+    counts = {(str(case.family), case.n): case.theirs("enqp_pivots") for case in table}
+    for case in cases("alves-judice-2"):
+        assert case.theirs("enqp_pivots") == counts[str(case.family), case.n]
+
+
+def test_ratios_and_unfinished_runs():
+    first, second = table = cases("judice-faustino-ribeiro-1")[:2]  # 17 and 237 pivots
+    first.ours = {"a": [row(17), row(68)], "b": [row(34), row(136)]}
+    second.ours = {"a": [row(237 * 8)], "b": [row(237)]}
+    assert ratio(table, "a", pivots, "enqp_pivots") == "4.00"
+    assert against(table, "a", "b", pivots, 1) == "1.26, more on 1/3"
+    second.ours["a"] = [row(237 * 8, "limit")]
+    assert ratio(table, "a", pivots, "enqp_pivots") == ">4.00"
+    assert beside(second, "a", pivots, "enqp_pivots") == ">1896 (237)"
+    assert alves_judice.iterations(row(30, start_pivots=12)) == 18
+
+
+def test_a_script_from_end_to_end(tmp_path):
+    script = ROOT / "experiments" / "alves_judice.py"
+    subprocess.run([sys.executable, script, "--out", tmp_path], check=True, capture_output=True)
+    tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
+    assert "(1657)" in tables and "subset sum: ratio" in tables
+    assert "crashed" not in tables and "CONFLICTING" not in tables
+    assert (tmp_path / "pivots.png").stat().st_size
