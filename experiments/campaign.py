@@ -25,7 +25,8 @@ from oracle import brute_force, true_vertices
 
 NATIVE = [name for name, method in METHODS.items() if method.native]
 TIME_LIMIT = 10
-# "near": a point that meets the documented tolerance, where rounding alone denies an exact one.
+# "near" is for nearly singular problems alone: a point that meets the documented tolerance, though
+# there is no exact solution or the exact vertex differs from it in the first nine digits.
 GRADES = ("right", "near", "undecided", "wrong")
 
 
@@ -148,21 +149,26 @@ def grade_vertices(problem, kind, units, solutions, found):
         return "undecided", found.message
     expected, has_line = true_vertices(problem, solutions)
     left = list(found.vertices / units)
-    missing = 0
+    missing, rough = 0, False
     for vertex in expected:
         # Along a line of solutions any point will do, so only the signed variables are compared.
         kept = [i for i in range(problem.n) if not (has_line and i in problem.free)]
         target = (np.array(vertex, dtype=float) / units)[kept]
-        errors = [abs(z[kept] - target).max(initial=0) for z in left]
-        if errors and min(errors) <= 1e-9 * abs(target).max(initial=1):
-            left.pop(np.argmin(errors))
-        else:
+        errors = [abs(z[kept] - target).max(initial=0) / abs(target).max(initial=1) for z in left]
+        # A condition number of 2^40 leaves three digits of a point that passes the check.
+        if min(errors, default=1) > (1e-3 if kind == "nearly singular" else 1e-9):
             missing += 1
-    if not missing and not left:
-        return "right", ""
-    near = kind == "nearly singular" and len(left) == missing
-    grade = "near" if near and all(within_tolerance(problem, z) for z in left) else "wrong"
-    return grade, f"of {len(expected)} vertices {missing} are missing, and {len(left)} are extra"
+            continue
+        z = left.pop(np.argmin(errors))
+        rough |= min(errors) > 1e-9
+        if not within_tolerance(problem, z * units):
+            return "wrong", "a vertex is no solution"
+    if missing or left:
+        return (
+            "wrong",
+            f"of {len(expected)} vertices {missing} are missing, and {len(left)} are extra",
+        )
+    return "near" if rough else "right", ""
 
 
 def examine(number, methods, certify=False):

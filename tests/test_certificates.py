@@ -12,6 +12,7 @@ import pytest
 from oracle import ROOT, brute_force, cases, small_problems
 from scipy import sparse
 
+import lcpform
 from lcpform import LCP, LCPError, check, generate
 from lcpform.certificates import checker
 from lcpform.certificates.checker import flaw, rational
@@ -73,6 +74,15 @@ def test_a_reading_rounds_back_to_its_float():
     floats = np.random.default_rng(0).integers(0, 2**64, 2000, dtype=np.uint64).view(float)
     for x in [*floats[np.isfinite(floats)].tolist(), 5e-324, 1.7976931348623157e308, -0.0]:
         assert float(rational(x)) == x
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_dense_problems_of_order_30(seed):
+    problem = generate("unplanted", 30, seed)
+    result = lcpform.solve(problem, certify=True)
+    assert result.status == result.certificate["status"]
+    assert result.status == ("unsolvable" if seed in (1, 2) else "solved")
+    assert check(problem, result.certificate)
 
 
 @pytest.mark.parametrize("mixed", [False, True])

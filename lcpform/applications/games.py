@@ -71,8 +71,8 @@ class Game:
 def _costs(payoffs: Floats) -> Floats:
     """Positive costs with the same best replies: a constant in a column changes none of them.
 
-    A column gets its typical regret added, since a much larger constant would drown its
-    differences, and a much smaller one would make a pivot near zero.
+    A column gets a sixteenth of its typical regret added. A much larger constant would drown its
+    differences and enlarge the tree, and a much smaller one would make a pivot near zero.
     """
     table: Any = payoffs / 8 if abs(payoffs).max() > 2.0**1020 else payoffs
     if table.size <= _EXACT_PAYOFFS and (table % 1).any():
@@ -80,7 +80,7 @@ def _costs(payoffs: Floats) -> Floats:
     regrets = table.max(axis=0) - table
     ordered, zeros = np.sort(regrets, axis=0), (regrets == 0).sum(axis=0)
     typical = ordered[(zeros + len(table) - 1) // 2, np.arange(table.shape[1])]
-    return (regrets + np.where(typical > 0, typical, typical.max() or 1)).astype(np.float64)
+    return (regrets + np.where(typical > 0, typical, typical.max() or 1) / 16).astype(np.float64)
 
 
 def equilibria(A: ArrayLike, B: ArrayLike, *, time_limit: float | None = None) -> list[Equilibrium]:
@@ -97,7 +97,7 @@ def equilibria(A: ArrayLike, B: ArrayLike, *, time_limit: float | None = None) -
         return sorted(pairs, key=lambda pair: np.concatenate(pair).round(12).tolist(), reverse=True)
 
     try:
-        found = solve_all(game.lcp, time_limit=time_limit)
+        found = solve_all(game.lcp, method="auto", time_limit=time_limit)
     except KeyboardInterrupt as interrupt:
         if "result" in vars(interrupt):
             vars(interrupt)["result"] = listed(vars(interrupt)["result"].vertices)

@@ -47,8 +47,14 @@ def rational(x: float) -> Fraction:
     if float(f"{x:.11e}") == x:  # a decimal of up to 12 digits, as it was written
         return Fraction(repr(float(x)))
     mantissa, exponent = math.frexp(x)
-    simple = Fraction(2 * mantissa).limit_denominator(2**16)
-    return simple * Fraction(2) ** (exponent - 1) if float(simple) == 2 * mantissa else Fraction(x)
+    top, bottom = (2 * mantissa).as_integer_ratio()
+    p, q, earlier = 1, 0, (0, 1)
+    while q <= 2**16:  # a fraction this simple and this near is a convergent
+        if q and p / q == 2 * mantissa:
+            return Fraction(p, q) * Fraction(2) ** (exponent - 1)
+        term, top, bottom = top // bottom, bottom, top % bottom
+        p, q, earlier = term * p + earlier[0], term * q + earlier[1], (p, q)
+    return Fraction(x)
 
 
 def rational_rows(problem: LCP, tick: Callable[[], None]) -> list[dict[int, Fraction]]:
