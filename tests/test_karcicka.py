@@ -2,12 +2,12 @@ import pickle
 
 import numpy as np
 import pytest
+from oracle import brute_force, same_points
 from scipy import sparse
 
 import lcpform
 from lcpform import LCP, LCPError, karcicka_problem, solve
 from lcpform.methods import objection
-from oracle import brute_force, same_points
 
 
 def instances(count, largest):

@@ -1,4 +1,4 @@
-"""Block principal pivoting, with the safeguard of Júdice and Pires that makes it finite on P-matrices.
+"""Block principal pivoting, made finite on P-matrices by the safeguard of Júdice and Pires.
 
 Each step solves M_FF z_F = -q_F for the set F of basic z, and exchanges every pair with a negative
 member. When that stops paying, Murty's rule exchanges the first such pair alone until there are
@@ -9,17 +9,17 @@ import math
 
 import numpy as np
 
-from lcpform.compiled import kernel
 from lcpform.pivoting.basis import Basis, checked_point, free_mask, starting_basis
 from lcpform.pivoting.bpp_blocks import Blocks, blocks_of
-from lcpform.problem import Bools, Floats, Ints
+from lcpform.pivoting.bpp_kernels import ROUND, descend, negatives
+from lcpform.problem import Bools, Ints, is_sparse
 from lcpform.result import Status
 from lcpform.task import Outcome, Step, Task
 
 # The block steps without progress that are allowed before Murty's rule, or before an attempt ends.
 _PATIENCE, _ATTEMPT_PATIENCE = 10, 3
-# A value is negative only past this share of the terms that it came from.
-_NEGATIVE = 1e-11
+# Up to this order Python would cost more than the arithmetic, so the first steps are compiled.
+_COMPILED = 128
 
 
 def solve(task: Task, *, start: object = None) -> Outcome:
@@ -43,27 +43,44 @@ def attempt(task: Task, iterations: int) -> Outcome:
 
 def _run(task: Task, basic: Bools, *, cold: bool, iterations: float = math.inf) -> Outcome:
     """Pivot from `basic`, which is changed in place."""
-    blocks, free = blocks_of(task), free_mask(task.problem)
+    problem, fewest = task.problem, math.inf
+    M, n, free = problem.M, problem.n, free_mask(problem)
+    if n <= _COMPILED and not is_sparse(M) and not task.observer and task.seconds_left > 0:
+        work, indices = np.empty((n + 3, (n // ROUND + 1) * ROUND)), np.empty(n, np.int64)
+        budget = int(min(iterations, task.pivot_limit - task.pivots, n))
+        steps, fewest, solved = descend(M, problem.q, basic, free, budget, work, indices)
+        task.pivots += steps
+        if solved:
+            return Outcome(Status.SOLVED, z=work[0, :n])
+        iterations -= steps
+    blocks = blocks_of(task)
     if cold and blocks.sparse:
         from lcpform.pivoting.bpp_start import estimate
 
-        z = estimate(task, task.problem.M, task.problem.q, free)
+        z = estimate(task, M, problem.q, free)
         basic |= z > 0
-        if (point := checked_point(task.problem, z, 1.0)) is not None:
+        if (point := checked_point(problem, z, 1.0)) is not None:
             return Outcome(Status.SOLVED, z=point)
-    return exchange(task, blocks, basic, free, iterations, check=True)
+    return exchange(task, blocks, basic, free, iterations, check=True, fewest=fewest)
 
 
 def exchange(
-    task: Task, blocks: Blocks, basic: Bools, free: Bools, iterations: float, *, check: bool
+    task: Task,
+    blocks: Blocks,
+    basic: Bools,
+    free: Bools,
+    iterations: float,
+    *,
+    check: bool,
+    fewest: float = math.inf,
 ) -> Outcome:
     """The main loop. Without `check` the blocks are not the task's, and their z is left in them."""
     wrong = np.empty(len(basic), np.int64)
-    guard = _Safeguard(_PATIENCE if iterations == math.inf else _ATTEMPT_PATIENCE)
+    guard = _Safeguard(_PATIENCE if iterations == math.inf else _ATTEMPT_PATIENCE, fewest)
     while True:
         if not blocks.solve(basic):
             return _gives_up("a principal block of M is singular")
-        count, entering, clear = _negatives(blocks.point, blocks.q, basic, free, True, wrong)
+        count, entering, clear = negatives(blocks.point, blocks.q, basic, free, True, wrong)
         if count == 0:
             if clear or not check:
                 return Outcome(Status.SOLVED, z=blocks.point[0] * blocks.unit)
@@ -72,7 +89,7 @@ def exchange(
                 continue
             if (z := checked_point(task.problem, blocks.point[0], blocks.unit)) is not None:
                 return Outcome(Status.SOLVED, z=z)
-            count, entering, _ = _negatives(blocks.point, blocks.q, basic, free, False, wrong)
+            count, entering, _ = negatives(blocks.point, blocks.q, basic, free, False, wrong)
             if count == 0:
                 return _gives_up("a principal block of M is singular, or nearly so")
         in_block = guard.allows_block(count, entering)
@@ -99,8 +116,8 @@ def _gives_up(reason: str) -> Outcome:
 class _Safeguard:
     """Decides between a block step and Murty's rule, and notices when that rule cycles."""
 
-    def __init__(self, patience: int) -> None:
-        self.patience, self.fewest = patience, math.inf
+    def __init__(self, patience: int, fewest: float) -> None:
+        self.patience, self.fewest = patience, fewest
         self.setbacks = self.singles = self.trend = 0
         self.landmark = b""
 
@@ -132,33 +149,3 @@ def _step(task: Task, basic: Bools, pairs: Ints) -> Step:
         entering=", ".join(w[i] if basic[i] else z[i] for i in pairs),
         leaving=", ".join(z[i] if basic[i] else w[i] for i in pairs),
     )
-
-
-@kernel
-def _negatives(
-    point: Floats, q: Floats, basic: Bools, free: Bools, coarse: bool, wrong: Ints
-) -> tuple[int, int, bool]:
-    """List the pairs with a negative member. If `coarse`, ignore what may be others' rounding.
-
-    Returns their number, the number with w negative, and whether the check is sure to pass.
-    """
-    z_floor = w_floor = 0.0
-    if coarse:
-        for i in range(len(q)):
-            z_floor = abs(point[0, i]) if abs(point[0, i]) > z_floor else z_floor
-            w_floor = point[2, i] if point[2, i] > w_floor else w_floor
-    count = entering = 0
-    clear = True
-    for i in range(len(q)):
-        z, w, terms = point[0, i], point[1, i], point[2, i]
-        wrong[count] = i
-        if not basic[i]:
-            negative = w < -_NEGATIVE * (terms + w_floor)
-            count += negative
-            entering += negative
-        elif not free[i]:
-            count += z < -_NEGATIVE * z_floor
-            clear &= z >= 0
-        clear &= (abs(w) if basic[i] else -w) <= 1e-13 * terms
-        clear &= abs(q[i]) >= 1e-6 * terms
-    return count, entering, clear

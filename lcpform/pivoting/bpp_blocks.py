@@ -7,15 +7,13 @@ import numpy as np
 from scipy.linalg.blas import dasum
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from lcpform.compiled import kernel
+from lcpform.pivoting.bpp_kernels import BALANCED, dense_point, gather, is_balanced
 from lcpform.pivoting.factors import patiently, sparse_lu
 from lcpform.problem import Bools, Floats, Ints, Matrix, is_sparse
 from lcpform.task import Task
 
 # Up to this order a sparse matrix is quicker dense.
 _SMALL = 150
-# Data whose rows, and whose columns, are within this ratio in size need no scaling.
-_BALANCED = 1e4
 # A block is singular if its pivots span this ratio and its solution is as large.
 _SINGULAR = 1e14
 # A singular block is shifted by this share of its largest entry, which makes a positive
@@ -46,7 +44,7 @@ class Blocks:
         if x is None:
             return False
         if not self.sparse:
-            return _dense_point(self.M, self.q, F, x, self.point)
+            return dense_point(self.M, self.q, F, x, self.point)
         z, w, terms = self.point
         z[:], z[F] = 0.0, x
         with np.errstate(all="ignore"):
@@ -56,7 +54,7 @@ class Blocks:
     def _solve(self, F: Ints) -> Floats | None:
         if not self.refine:
             block, right = np.empty((len(F), len(F))), np.empty(len(F))
-            _gather(self.M, self.q, F, block, right)
+            gather(self.M, self.q, F, block, right)
             lu, order, singular = dgetrf(block.T, 1)
             if not singular:
                 x = dgetrs(lu, order, right, 1)[0]
@@ -99,10 +97,10 @@ def blocks_of(task: Task) -> Blocks:
     M, q, unit = problem.M, problem.q, 1.0
     if is_sparse(M) and problem.n > _SMALL:
         sums = (problem._magnitudes.sum(axis=axis) for axis in (0, 1))
-        balanced = all(size.max() / _BALANCED <= size.min() for size in sums)
+        balanced = all(size.max() / BALANCED <= size.min() for size in sums)
     else:
         M = _dense(M)
-        balanced = _is_balanced(M, np.zeros(problem.n))
+        balanced = is_balanced(M, np.zeros(problem.n))
     if balanced or not task.scale:
         return Blocks(task, M, q, unit)
     scaled = task.scaled
@@ -118,43 +116,3 @@ def _dense(M: Matrix) -> Floats:
 
 def _is_huge(x: Floats, right: Floats, size: float) -> bool:
     return not dasum(x) * abs(size) <= _SINGULAR * dasum(right)
-
-
-@kernel
-def _is_balanced(M: Floats, columns: Floats) -> bool:
-    least, most = np.inf, 0.0
-    for i in range(len(M)):
-        row = 0.0
-        for j in range(len(M)):
-            row += abs(M[i, j])
-            columns[j] += abs(M[i, j])
-        least, most = row if row < least else least, row if row > most else most
-    balanced = most <= _BALANCED * least
-    for j in range(len(M)):
-        balanced &= most <= _BALANCED * columns[j]
-    return balanced
-
-
-@kernel
-def _gather(M: Floats, q: Floats, F: Ints, block: Floats, right: Floats) -> None:
-    for i in range(len(F)):
-        right[i] = -q[F[i]]
-        for j in range(len(F)):
-            block[i, j] = M[F[i], np.uint64(F[j])]
-
-
-@kernel
-def _dense_point(M: Floats, q: Floats, F: Ints, x: Floats, point: Floats) -> bool:
-    for i in range(len(q)):
-        point[0, i] = 0.0
-    for k in range(len(F)):
-        point[0, F[k]] = x[k]
-    finite = True
-    for i in range(len(q)):
-        w, terms = q[i], abs(q[i])
-        for j in range(len(q)):
-            w += M[i, j] * point[0, j]
-            terms += abs(M[i, j] * point[0, j])
-        point[1, i], point[2, i] = w, terms
-        finite &= terms < np.inf
-    return finite

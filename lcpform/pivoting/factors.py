@@ -44,7 +44,7 @@ def patiently(task: Task, order: int, work: Callable[[], Value]) -> Value:
 
 def sparse_lu(A: Matrix) -> Any:
     """SuperLU's factors of a CSC matrix, or None if it is exactly singular."""
-    from scipy.sparse.csgraph import structural_rank
+    from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
     n, options = A.shape[0], {}
@@ -61,8 +61,10 @@ def sparse_lu(A: Matrix) -> Any:
                 "diag_pivot_thresh": 0.1,
                 "options": {"SymmetricMode": True},
             }
-    elif structural_rank(A) < n:  # SuperLU is not safe on these
-        return None
+    else:  # SuperLU is not safe if the pattern alone is singular, so store the diagonal's zeros
+        A, diagonal = A.tocoo(), np.arange(n)
+        places = np.append(A.row, diagonal), np.append(A.col, diagonal)
+        A = csc_array((np.append(A.data, np.zeros(n)), places), shape=A.shape)
     try:
         return splu(A, panel_size=4, relax=2, **options)
     except RuntimeError as error:

@@ -15,14 +15,17 @@ from lcpform.pivoting.lemke_system import Log, System, system_of
 from lcpform.pivoting.tableau import FREE, Tableau
 from lcpform.problem import LCP, Bools, Floats, LCPError, as_vector, is_sparse
 from lcpform.result import Status
+from lcpform.scaling import DENSE_ENTRIES
 from lcpform.task import Outcome, Step, Task, one_of, whole_number
 
 # The pivots between two inversions of a sparse basis, and between two checks of the error.
 _PERIOD = 50
-# After so many recoveries the trouble is taken to be the problem's own.
+# After so many recoveries without progress, the trouble is taken to be the problem's own.
 _RECOVERIES = 10
 # A basis that magnifies a vector by this much counts as singular.
 _SINGULAR = 1e11
+# A covering vector whose scaled entries span this ratio can hide a pivot, and so fake a ray.
+_LOPSIDED = 1e3
 
 
 def solve(
@@ -48,6 +51,8 @@ def solve(
 
 def attempt(task: Task, pivots: int) -> Outcome:
     """At most so many pivots. It gives up as `inconclusive`, and then leaves no details."""
+    if not is_sparse(task.problem.M) and task.problem.n**2 > DENSE_ENTRIES:
+        return Outcome(Status.INCONCLUSIVE, "the tableau would be too large")
     run = _Run(task, "negative", budget=task.pivots + pivots)
     outcome = run.solve(None)
     if outcome.status.is_verdict:
@@ -98,6 +103,7 @@ class _Run:
         )
         period = refactor_every or (_PERIOD if is_sparse(system.M) else math.inf)
         self.periods = period, check_every or refactor_every or _PERIOD
+        self.lopsided, self.setbacks = False, 0
         self._load(system)
         if system.free.any() and not self._install(system.free):
             self._load(system.split())
@@ -120,15 +126,16 @@ class _Run:
     def solve(self, start: Basis | None) -> Outcome:
         with np.errstate(all="ignore"):  # overflow shows as lost feasibility, or fails the check
             resumed = start is not None and self._start_from(start)
-            for trial in range(_RECOVERIES + 1):
-                if trial:
-                    self._recover(self.inverse.place[: self.n] >= 0)
-                end = None if resumed else self._enter_dummy(plain=trial > 0)
+            plain = self.budget < math.inf
+            while self.setbacks <= _RECOVERIES:
+                end = None if resumed else self._enter_dummy(plain=plain)
                 end = end or self.path.follow((self.n,), self.n, self.budget)
                 if outcome := self._conclude(end, resumed):
                     return outcome
-                resumed = False
-        message = f"numerical trouble: {_RECOVERIES} recoveries did not lead to a checked answer"
+                self.setbacks += 1
+                self._recover(self.inverse.place[: self.n] >= 0)
+                resumed, plain = False, True
+        message = "numerical trouble: repeated recoveries did not lead to a checked answer"
         return Outcome(Status.INCONCLUSIVE, message)
 
     def _enter_dummy(self, *, plain: bool) -> End | None:
@@ -144,7 +151,7 @@ class _Run:
         path.begin()
         rows = np.flatnonzero(rates)
         ratios = inverse.values[rows] / rates[rows]
-        rows = rows[ratios <= ratios.min() * (1 - 1e-13)]
+        rows = rows[ratios <= ratios.min() * (1 - 1e-13)][::-1]  # the last is the least in a tie
         path.entering = self.n
         path.exchange(int(rows[(path.shadow[rows] / rates[rows]).argmin()]), -rates)
         return None if path.maintain() else End.TROUBLE
@@ -156,7 +163,7 @@ class _Run:
         negative = (inverse.values < (-self.path.tie if is_z.any() else 0.0)) & ~system.free
         if not negative.any():
             return np.zeros(n)
-        pair = system.pair[inverse.basic % (n + 1)]
+        pair = system.pair[inverse.pairs()]
         if isinstance(self.covering, str):
             given = (negative if self.covering == "negative" else ~system.free) * 1.0
         else:
@@ -165,6 +172,7 @@ class _Run:
         variables, scaled = pair + ~is_z * system.problem.n, self.task.scaled
         rates = (given > 0) * 1.0 if plain else given / given.max() / scaled.rule_units()[variables]
         rates /= rates.max()
+        self.lopsided = bool(rates[given > 0].min() * _LOPSIDED < 1)
         inverse.cover(rates)
         if self.log:
             top = rates.argmax()
@@ -177,12 +185,17 @@ class _Run:
         if end is End.PAUSED:
             return Outcome(Status.INCONCLUSIVE, "Lemke's method did not end within its budget")
         if end is End.COMPLEMENTARY:
-            z = self.system.fold(inverse.spread(inverse.solve(inverse.q)))
+            values = inverse.solve(inverse.q)
+            z = self.system.fold(inverse.spread(values))
             if (point := checked_point(task.problem, z, task.scaled.z_unit)) is not None:
                 if self.log:
                     self.log.tell("solution")
                 return Outcome(Status.SOLVED, z=point)
-            path.tie *= 1e-4  # a small negative value was no rounding error
+            # A small negative value was no rounding error. Going on at its scale is no setback:
+            # a solution can fade over hundreds of orders of magnitude, a few of them at a time.
+            finer = -tolerances.OVERSHOOT * values[path.bounded].min(initial=0.0)
+            if finer < 1e-3 * path.tie:
+                path.tie, self.setbacks = finer, self.setbacks - 1
         if end is End.RAY:
             name = self.system.names()[path.entering]
             if self.log:
@@ -190,13 +203,14 @@ class _Run:
             y = patiently(task, self.n, lambda: dummy_row(inverse))
             if proves_infeasible(task, self.system.fold(y)):
                 return Outcome(Status.INFEASIBLE, "a ray proves that no z makes q + Mz feasible")
-            if not resumed:  # a given basis may lie on a path that never met the primary ray
+            # A given basis may lie on a path that never met the primary ray.
+            if not resumed and not self.lopsided:
                 message = f"Lemke's method ended on a ray along {name}, which proves nothing"
                 return Outcome(Status.INCONCLUSIVE, f"{message}: 'auto' takes any problem")
         return None
 
     def _start_from(self, start: Basis) -> bool:
-        """Take the given basis. True if it is feasible with the dummy in it, and the path goes on."""
+        """Take the given basis. True if it is feasible with the dummy in it: the path goes on."""
         inverse, path, system = self.inverse, self.path, self.system
         has_z = system.free.copy()
         has_z[: len(start.has_z)] |= start.has_z

@@ -1,9 +1,13 @@
 """One equilibrium of a bimatrix game, by the method of Lemke and Howson (1964).
 
 With positive payoffs, the equilibria are the nonzero solutions z = (x, y) of the LCP with
-w = (1 - Ay, 1 - B'x). Each label starts a path from z = 0 to one of them. The lengths of those paths
-differ by orders of magnitude, so the labels take turns, with a budget that grows each round.
+w = (1 - Ay, 1 - B'x). Each label starts a path from z = 0 to one of them. The lengths of those
+paths can differ by orders of magnitude, so the labels take turns, with growing budgets.
 """
+
+import itertools
+from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,8 +17,8 @@ from lcpform.problem import TOLERANCE, Floats, LCPError
 from lcpform.scaling import DENSE_ENTRIES
 from lcpform.task import Task, whole_number
 
-# The pivots allowed to each label in the first round, and their growth from round to round.
-_FIRST_BUDGET, _GROWTH = 16, 3
+# The fewest pivots that a label gets in its turn.
+_LEAST_BUDGET = 32
 
 
 def equilibrium(A: Floats, B: Floats, task: Task, label: int = 0) -> tuple[Floats, Floats]:
@@ -29,24 +33,28 @@ def equilibrium(A: Floats, B: Floats, task: Task, label: int = 0) -> tuple[Float
     M[:m, m:], M[m:, :m] = -A, -B
     inverse = DenseInverse(task, M, np.ones(n))
     origin = [array.copy() for array in inverse.tableau]
-    labels, budget = [*range(label, n), *range(label)], _FIRST_BUDGET
+    labels, budgets = deque([*range(label, n), *range(label)]), _luby()
     while labels:
-        for k in labels.copy():
-            for array, saved in zip(inverse.tableau, origin, strict=True):
-                array[...] = saved
-            path = Path(inverse, np.ones(n, np.bool_))
-            path.entering = k
-            end = path.follow((k, n + 1 + k), n, task.pivots + budget)
-            if end is End.COMPLEMENTARY:
-                z = inverse.spread(inverse.solve(inverse.q))
-                x, y = _strategy(z[:m]), _strategy(z[m:n])
-                if _is_best(x, A @ y) and _is_best(y, B @ x):
-                    task.details["label"] = k
-                    return x, y
-            if end is not End.PAUSED:
-                labels.remove(k)
-        budget *= _GROWTH
+        for array, saved in zip(inverse.tableau, origin, strict=True):
+            array[...] = saved
+        path = Path(inverse, np.ones(n, np.bool_))
+        k = path.entering = labels.popleft()
+        end = path.follow((k, n + 1 + k), n, task.pivots + _LEAST_BUDGET * next(budgets))
+        if end is End.PAUSED:
+            labels.append(k)
+        elif end is End.COMPLEMENTARY:
+            z = inverse.spread(inverse.solve(inverse.q))
+            x, y = _strategy(z[:m]), _strategy(z[m:n])
+            if _is_best(x, A @ y) and _is_best(y, B @ x):
+                task.details["label"] = k
+                return x, y
     raise LCPError("rounding errors spoilt every Lemke-Howson path: round the payoffs, or list all")
+
+
+def _luby() -> Iterator[int]:
+    """1, 1, 2, 1, 1, 2, 4, ...: every size of budget gets the same share of the work."""
+    for count in itertools.count(1):
+        yield from (2**power for power in range((count & -count).bit_length()))
 
 
 def _positive(payoffs: Floats) -> Floats:

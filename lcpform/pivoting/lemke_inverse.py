@@ -14,8 +14,8 @@ from lcpform.pivoting.tableau import eliminate, new_tableau, refactor, relabel, 
 from lcpform.problem import Floats, Ints, Matrix
 from lcpform.task import Task
 
-# Entries of a sparse column below this would soon be subnormal, which is very slow.
-_UNDERFLOW = 1e-150
+# Entries of a sparse column below this are dropped: they are slow, and can stop shrinking.
+_UNDERFLOW = 1e-320
 
 
 class Inverse(ABC):
@@ -53,6 +53,14 @@ class Inverse(ABC):
     @abstractmethod
     def pivot(self, r: int, variable: int, column: Floats) -> None:
         """Put a variable, whose column is given, in the place of row r's."""
+
+    def pairs(self) -> Ints:
+        """The pair of each row. The dummy stands for the pair that has no basic member."""
+        pairs = self.basic % (self.n + 1)
+        if self.place[self.n] >= 0:
+            vacant = (self.place[: self.n] < 0) & (self.place[self.n + 1 :] < 0)
+            pairs[self.place[self.n]] = vacant.argmax()
+        return pairs
 
     def spread(self, by_row: Floats) -> Floats:
         """A value for every variable, from those of the basic ones."""
@@ -118,7 +126,7 @@ class _Etas(NamedTuple):
 
 
 class SparseInverse(Inverse):
-    """LCPL's product form: the columns of L and U at each inversion, and one more for each pivot."""
+    """LCPL's product form: the columns of L and U at each inversion, and one for each pivot."""
 
     # The room for updates: so many of them, with so many entries in all.
     _UPDATES, _ENTRIES = 1000, 2_000_000
@@ -152,10 +160,11 @@ class SparseInverse(Inverse):
 
     def _factor(self) -> tuple[_Etas, Ints] | None:
         """The etas of L, then of U from the right, and the row at which each equation enters."""
-        lu = sparse_lu(self._equations[:, self.basic])
+        order = np.argsort(self.pairs())  # which puts M's diagonal on the diagonal
+        lu = sparse_lu(self._equations[:, self.basic[order]])
         if lu is None:
             return None
-        L, U, row = lu.L, lu.U, np.argsort(lu.perm_c)
+        L, U, row = lu.L, lu.U, order[np.argsort(lu.perm_c)]
         pivots, U = U.diagonal()[::-1], U[:, ::-1]
         room = 2 * self.n + min(self._ENTRIES, self._UPDATES * self.n)
 

@@ -65,7 +65,7 @@ class Path:
         return self.inverse.invert()
 
     def follow(self, last: Container[int], favoured: int, budget: float) -> End:
-        """Pivot until a variable of `last` leaves. The `favoured` variable leaves whenever it can."""
+        """Pivot until a variable of `last` leaves. The `favoured` variable wins every tie."""
         inverse, task, tied = self.inverse, self.task, self._tied
         while task.pivots < budget:
             column, row = inverse.column(self.entering), inverse.place.item(favoured)

@@ -24,8 +24,8 @@ _NEAR = 1e-7
 
 def dummy_row(inverse: Inverse) -> Floats:
     """The multipliers of the equations that give the dummy's row, from the data."""
-    tight = np.flatnonzero(inverse.place[inverse.n + 1 :] < 0)
-    columns = inverse.basic[inverse.basic <= inverse.n]
+    rows = np.flatnonzero(inverse.basic <= inverse.n)
+    tight, columns = inverse.pairs()[rows], inverse.basic[rows]
     A, right = inverse.M[tight][:, columns].T, (columns == inverse.n) * 1.0
     y = np.zeros(inverse.n)
     if not is_sparse(A):

@@ -7,6 +7,7 @@ import numpy as np
 from lcpform.pivoting.basis import Basis, free_mask
 from lcpform.pivoting.lemke_inverse import DenseInverse, Inverse
 from lcpform.problem import LCP, Bools, Floats, Ints, Matrix
+from lcpform.scaling import require_dense
 from lcpform.task import Step, Task
 
 DUMMY = "DUMMY Z"
@@ -52,13 +53,10 @@ class System:
         return z
 
     def basis(self, inverse: Inverse) -> Basis:
-        n, is_basic = inverse.n, inverse.place >= 0
+        pairs, row = self.pair[inverse.pairs()], inverse.place[inverse.n]
         has_z = np.zeros(self.problem.n, np.bool_)
-        has_z[self.pair[is_basic[:n]]] = True
-        vacant = self.pair[~is_basic[:n] & ~is_basic[n + 1 :]]
-        if is_basic[n] and len(vacant) and not has_z[vacant[0]]:
-            return Basis(has_z, int(vacant[0]))
-        return Basis(has_z)
+        has_z[pairs[inverse.basic < inverse.n]] = True
+        return Basis(has_z, int(pairs[row]) if row >= 0 and not has_z[pairs[row]] else None)
 
     def names(self) -> list[str]:
         n = self.problem.n
@@ -70,6 +68,8 @@ class System:
 
 
 def system_of(task: Task, *, dense: bool) -> System:
+    if dense:
+        require_dense(task.problem.n, task.problem.n)
     scaled, problem = task.scaled, task.problem
     M, pair = scaled.dense() if dense else scaled.M, np.arange(problem.n)
     return System(problem, M, scaled.q, free_mask(problem), pair, scaled.z_unit, scaled.w_unit)
