@@ -114,6 +114,13 @@ def test_no_negative_verdict_where_the_tolerances_hide_the_solution(name, proble
     assert outcome.status in ("solved", "inconclusive")
 
 
+@pytest.mark.parametrize("name", ["rlt", "mpec", "sos1"])
+def test_a_huge_solution_that_the_solver_misses_is_not_denied(name):
+    problem = lcpform.LCP([[1, -1, 1], [-1, 1 + 1e-8, 1], [0, 0, 0]], [-1, 0, 1])
+    assert brute_force(problem)[0] == "solved"
+    assert lcpform.solve(problem, name).status in ("solved", "inconclusive")
+
+
 def test_a_conflict_names_only_the_pairs_that_cause_it():
     region = Region(Task(lcpform.LCP(np.eye(3), [-1, -1, 1])))
     assert region.conflict(np.array([True, False, False])) == [1]
@@ -127,6 +134,12 @@ def test_limits(name):
     for limit, word in (({"time_limit": 0.1}, "time"), ({"pivot_limit": 5}, "pivots")):
         result = lcpform.solve(problem, name, **limit)
         assert result.status == "limit" and word in result.message
+
+
+def test_a_time_limit_ends_the_building_in_silence(capfd, caplog):
+    result = lcpform.solve(lcpform.generate("form2", 402), "rlt", time_limit=1)
+    assert result.status == "limit" and result.build_seconds > 0
+    assert capfd.readouterr() == ("", "") and "pyomo" not in caplog.text
 
 
 @pytest.mark.parametrize("name", ["sos1", "bigm"])

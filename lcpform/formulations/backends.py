@@ -106,7 +106,7 @@ def _highs(model: Model, task: Task) -> Finding:
                 super().add_constraints(constraints[start : start + 500])
 
     interface, Status = Interface(), highspy.HighsModelStatus
-    with building(task), _silence():
+    with building(task):
         interface.set_instance(model)
     highs = interface._solver_model
     nodes = allowance(task.node_limit, task.nodes)
@@ -234,6 +234,7 @@ def building(task: Task) -> Iterator[None]:
     """Count the time within as building, not solving."""
     started = clock()
     try:
-        yield
+        with _silence():  # Pyomo logs an error when a limit unwinds one of its rules
+            yield
     finally:
         task.build_seconds += clock() - started

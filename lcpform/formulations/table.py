@@ -20,7 +20,7 @@ class Size(NamedTuple):
     terms: int
 
 
-# Pyomo keeps an object for each of these. At the limit a model and its solver take about 2 GB.
+# Pyomo keeps an object for each of these. Past the limit a model takes minutes and gigabytes.
 LIMIT = Size(variables=1_000_000, constraints=1_000_000, terms=5_000_000)
 
 
