@@ -2,11 +2,12 @@
 
     python experiments/games.py
 
-lrsnash works in exact arithmetic and lcpform in floating point. lrsnash is charged its whole
-process, and lcpform its whole call, once compiled. The exit status is 1 if the answers differ.
+lrsnash works in exact arithmetic and lcpform in floating point. lrsnash is charged the CPU time of
+its process, and lcpform that of its call, once compiled. Differing answers give exit status 1.
 """
 
 import argparse
+import os
 import shutil
 import statistics
 import subprocess
@@ -27,9 +28,10 @@ def lrsnash(A, B):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "game"
         path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows), encoding="utf-8")
-        started = time.perf_counter()
+        started, before = time.perf_counter(), sum(os.times()[2:4])
         output = subprocess.check_output(["lrsnash", path.name], cwd=folder, encoding="utf-8")
-        seconds = time.perf_counter() - started
+        # Windows does not count the CPU time of child processes.
+        seconds = sum(os.times()[2:4]) - before or time.perf_counter() - started
     # Each strategy of player 1 follows the strategies of player 2 that it makes a pair with.
     found, replies, player = [], [], "1"
     for words in map(str.split, output.splitlines()):
@@ -45,9 +47,9 @@ def lrsnash(A, B):
 
 
 def ours(A, B):
-    started = time.perf_counter()
+    started = time.process_time()
     found = lcpform.equilibria(A, B)
-    return time.perf_counter() - started, np.array([np.concatenate(pair) for pair in found])
+    return time.process_time() - started, np.array([np.concatenate(pair) for pair in found])
 
 
 def same(found, expected):
@@ -59,6 +61,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--size", type=int, default=15, help="strategies for each player (15)")
     parser.add_argument("--games", type=int, default=10, help="how many games (10)")
+    parser.add_argument("--largest", type=int, default=99, help="payoffs are 0 to this (99)")
     given = parser.parse_args()
     if not shutil.which("lrsnash"):
         parser.error("lrsnash is not installed: on Debian it is in the package lrslib")
@@ -66,7 +69,8 @@ def main():
     print("seed  equilibria  lrsnash (s)  lcpform (s)  ratio  answers")
     ratios, agreed = [], []
     for seed in range(given.games):
-        A, B = np.random.RandomState(seed).randint(0, 100, (2, given.size, given.size))
+        shape = (2, given.size, given.size)
+        A, B = np.random.RandomState(seed).randint(0, given.largest + 1, shape)
         (theirs, expected), (seconds, found) = lrsnash(A, B), ours(A, B)
         ratios.append(theirs / seconds)
         agreed.append(same(found, expected))

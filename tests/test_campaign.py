@@ -1,0 +1,47 @@
+"""A quick slice of the differential campaign, and that the campaign can fail."""
+
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from oracle import ROOT
+
+import lcpform
+
+sys.path.insert(0, str(ROOT / "experiments"))
+import campaign
+
+
+@pytest.mark.parametrize("method", [*campaign.NATIVE, "solve_all"])
+def test_a_slice_has_no_fault(method):
+    faults = []
+    counts = campaign.run(range(240), [method], report=faults.append)
+    assert faults == []
+    assert counts[method]["right"] >= 20
+
+
+def test_certified_verdicts_are_exactly_true():
+    counts = campaign.run(range(240, 480), ["auto"], certify=True)
+    assert counts["auto"] == {"right": 240}
+
+
+def test_a_wrong_verdict_is_caught(monkeypatch):
+    solve = lcpform.solve
+
+    def denial(*arguments, **options):
+        return replace(solve(*arguments, **options), status=lcpform.Status.UNSOLVABLE, z=None)
+
+    monkeypatch.setattr(lcpform, "solve", denial)
+    assert campaign.run(range(24), ["enqp"], report=len)["enqp"]["wrong"] >= 12
+
+
+def test_a_doubled_vertex_is_caught(monkeypatch):
+    solve_all = lcpform.solve_all
+
+    def doubled(problem, **options):
+        vertices = solve_all(problem, **options).vertices
+        return SimpleNamespace(complete=True, vertices=vertices.repeat(2, axis=0))
+
+    monkeypatch.setattr(lcpform, "solve_all", doubled)
+    assert campaign.run(range(24), ["solve_all"], report=len)["solve_all"]["wrong"] >= 8
