@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lcpform.methods import TASK_OPTIONS, given_problem, reject_unknown
-from lcpform.pivoting import judice_mitra, portfolio
+from lcpform.pivoting import judice_mitra, scored
 from lcpform.pivoting.faces import Enumeration
 from lcpform.problem import LCP, Floats, Matrix
 from lcpform.result import SolutionSet, Status
@@ -58,7 +58,7 @@ def solve_all(
     search = Enumeration(task, on_vertex)
     try:
         if method == "auto":
-            search.run(*portfolio.enumerating(search))
+            search.run(scored.loop, scored.rules(problem.n, every_pair=True))
         else:
             search.run(judice_mitra.loop)
     except LimitReached as limit:

@@ -1,11 +1,13 @@
 """What a method is given and what it gives back: the contract between solve() and the methods."""
 
+import itertools
 import math
 import numbers
 import threading
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from lcpform.problem import LCP, Floats, LCPError
@@ -78,6 +80,16 @@ class Task:
             self._scaled = scale(self.problem, balance=self.scale)
         return self._scaled
 
+    @contextmanager
+    def part(self, problem: LCP) -> Iterator["Task"]:
+        """A task for a smaller problem, which draws on this one's limits and adds to its counts."""
+        self.check_time()
+        smaller = replace(self, problem=problem, details={}, _scaled=None)
+        try:
+            yield smaller
+        finally:
+            self.pivots, self.nodes = smaller.pivots, smaller.nodes
+
     @property
     def seconds_left(self) -> float:
         return self.time_limit - (clock() - self.started)
@@ -103,6 +115,12 @@ class Outcome:
     status: Status
     message: str = ""
     z: Floats | None = None
+
+
+def luby() -> Iterator[int]:
+    """Budgets for restarts, 1, 1, 2, 1, 1, 2, 4, ...: every size gets the same share of the work."""
+    for count in itertools.count(1):
+        yield from (2**power for power in range((count & -count).bit_length()))
 
 
 def whole_number(value: Any, label: str, least: int = 0) -> int:

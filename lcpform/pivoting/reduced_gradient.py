@@ -5,7 +5,7 @@ Along the edge of a column, g changes by mu * (slope + mu * curvature) in a step
 
 from lcpform.compiled import step
 from lcpform.pivoting import tolerances
-from lcpform.pivoting.simplex import NO_COLUMN, NO_ROW, blocking_row
+from lcpform.pivoting.simplex import NO_COLUMN, NO_ROW, blocking_row, value
 from lcpform.pivoting.tableau import LIVE, WORK, Tableau
 from lcpform.pivoting.tree import NONE, Tree
 from lcpform.problem import Floats, Ints
@@ -92,3 +92,37 @@ def descent_pivot(
     if best == NO_COLUMN and degenerate:
         return stalled_row, stalled, False
     return best_row, best, True
+
+
+@step
+def steepest_pivot(tableau: Tableau, tree: Tree) -> tuple[int, int]:
+    """A cheaper descent on the plain z'w: the first of the three steepest edges that lowers it."""
+    T, m, live = tableau.T, len(tableau.basic), tableau.counts[LIVE]
+    gradient, steepness, weight = tree.scratch[0], tree.scratch[1], tree.scratch[2]
+    for i in range(T.shape[1]):
+        other = tree.partner[tableau.basic[i]] if i < m else NONE
+        gradient[i] = 0.0 if other == NONE else max(value(tableau, other), 0.0)
+    for c in range(1, live + 1):
+        column, other = T[c], tree.partner[tableau.nonbasic[c]]
+        fall, length = 0.0 if other == NONE else -value(tableau, other), 0.0
+        for i in range(T.shape[1]):
+            fall += gradient[i] * column[i]
+            length += column[i] ** 2
+        length = 1.0 + abs(length - column[m] ** 2)
+        steepness[c] = fall**2 / length if fall > tolerances.ZERO else 0.0
+    tableau.counts[WORK] += live * T.shape[1]
+    for v in range(len(tableau.place)):
+        weight[v] = 1.0
+    pairs = basic_pairs(tableau, tree)
+    for _ in range(3):
+        best, steepness[0] = NO_COLUMN, 0.0
+        for c in range(1, live + 1):
+            best = c if steepness[c] > steepness[best] else best
+        if best == NO_COLUMN:
+            break
+        steepness[best] = 0.0
+        r, mu = blocking_row(tableau, best, NO_ROW, False)
+        slope, curvature = edge(tableau, tree, weight, pairs, best)
+        if r != NO_ROW and T[best, r] >= tolerances.SAFE_PIVOT and slope + mu * curvature < 0:
+            return r, best
+    return NO_ROW, NO_COLUMN

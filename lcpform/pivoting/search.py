@@ -1,6 +1,7 @@
 """The Python side of a tree search: limits, repairs, traces, and from a basis to a verdict."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -29,10 +30,11 @@ if TYPE_CHECKING:
 Loop = Callable[..., None]
 
 # The work between two returns to Python: a few milliseconds.
-_SLICE = 20_000_000
+SLICE = 20_000_000
 # Up to this order, a node that floating point cannot decide is searched in rational arithmetic.
 _EXACT_ORDER = 300
 _UNLIMITED = 2**62
+_COUNTING = threading.Lock()  # searches in several threads may share a task
 
 
 class Search:
@@ -46,8 +48,10 @@ class Search:
         self.count = self.tableau.counts
         self.count[tree.NODES] = 1
         # Unequal charges keep the dual simplex method from cycling.
-        spread = np.arange(len(kind)) * 0.6180339887 % 1 if rng is None else rng.random(len(kind))
-        self.tree = tree.new_tree(self.tableau, M, q, partner, 1 + spread / 16)
+        cost = 1 + (
+            np.arange(len(kind)) * 0.618034 % 1 / 16 if rng is None else rng.random(len(kind))
+        )
+        self.tree = tree.new_tree(self.tableau, M, q, partner, cost)
         self.solution: Floats | None = None  # set where rational arithmetic finds one
         self.undecided = 0
         self._counted = (0, 0)
@@ -79,10 +83,10 @@ class Search:
         """The basic variables of the LCP, as a start for rational arithmetic."""
         return self.tableau.basic.tolist()
 
-    def solve(self, loop: Loop, *arguments: Any, work: float = math.inf) -> Outcome | None:
-        """Search on to a verdict, or to None once the search has done `work` in all."""
+    def solve(self, loop: Loop, *arguments: Any, **budget: float) -> Outcome | None:
+        """Search on to a verdict, or to None once a budget of `advance` is spent."""
         while True:
-            phase = self.advance(loop, *arguments, work=work)
+            phase = self.advance(loop, *arguments, **budget)
             if phase == tree.EXHAUSTED:
                 return self.verdict()
             if phase != tree.FOUND:
@@ -117,7 +121,7 @@ class Search:
             task.check_time()
             # A trace is the same loop, stopped after every round.
             count[tree.WORK_STOP] = (
-                count[WORK] + 16 + (0 if self._tracer else int(min(_SLICE, work - count[WORK])))
+                count[WORK] + 16 + (0 if self._tracer else int(min(SLICE, work - count[WORK])))
             )
             spare_pivots = min(task.pivot_limit - task.pivots, _UNLIMITED)
             spare_nodes = min(task.node_limit - task.nodes, _UNLIMITED)
@@ -149,8 +153,9 @@ class Search:
 
     def _tally(self) -> None:
         pivots, nodes = int(self.count[PIVOTS]), int(self.count[tree.NODES])
-        self.task.pivots += pivots - self._counted[0]
-        self.task.nodes += nodes - self._counted[1]
+        with _COUNTING:
+            self.task.pivots += pivots - self._counted[0]
+            self.task.nodes += nodes - self._counted[1]
         self._counted = pivots, nodes
 
     def _has_drifted(self) -> bool:
