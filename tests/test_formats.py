@@ -148,6 +148,8 @@ def test_mat_layouts(tmp_path):
     assert data(lcpform.read(path)) == data(MIXED)
     for more, words in (
         ({"free": [1]}, "logical"),
+        ({"free": np.array([[1], [1, 2]], dtype=object)}, "logical"),
+        ({"q": csc_array((30_000, 30_000))}, "past the limit"),
         ({"M": 1j * np.eye(3)}, "real numbers"),
         ({"version": 2}, "upgrade"),
     ):
@@ -248,6 +250,7 @@ def mat_claiming(order, size=None, kind=6):
 BILLION = 10**9
 EMPTY = {"rows": [], "columns": [], "values": []}
 CLAIMS = [
+    ("a.json", json.dumps({"M": [[1]], "q": [1], "upper": EMPTY | {"shape": [20_000] * 2}})),
     ("a.json", json.dumps({"A": EMPTY | {"shape": [20_000, 1]}, "B": [[1]]})),
     ("a.json", json.dumps({"D": [[1]], "c": [1], "A": EMPTY | {"shape": [20_000, 1]}})),
     ("a.json", triplets(shape=[BILLION, BILLION])),

@@ -40,6 +40,7 @@ SAME = {
     "spacer": "M,,,q\n2.5,1,,-1\n-0.5,3,,4",
     "header": "a,b,q\n2.5,1,-1\n-0.5,3,4",
     "a column of remarks": "a,b,q,state\n2.5,1,-1,checked\n-0.5,3,4,new",
+    "a column of remarks, tabs": "2.5\t1\t-1\tchecked\n-0.5\t3\t4\tdone",
     "dated": "2024-01-02\n2.5,1,-1\n-0.5,3,4",
     "repeated header": "a,b,q\n2.5,1,-1\na,b,q\n-0.5,3,4",
     "q first": "Q,a,b\n-1,2.5,1\n4,-0.5,3",

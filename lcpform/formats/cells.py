@@ -12,7 +12,7 @@ from lcpform.formats.numerals import MINUS_SIGNS
 
 BLANKS = " "  # as a delimiter: any run of white space
 
-_NUMERIC = f'0123456789+-.,;/eEdD \t\u00a0"|[]{MINUS_SIGNS}'
+_NUMERIC = re.compile(rf'[-+\d.,;/eEdD\s"|\[\]{MINUS_SIGNS}]+')
 _DIGITS = re.compile(r"\d+")
 _GAP = re.compile(rf'[\d."]\s++[-+.\d"{MINUS_SIGNS}]')  # blanks alone between two numbers
 _QUOTED = re.compile(r'"[-+\u2212]?[\d.][^";\t]*+"')
@@ -32,13 +32,13 @@ class Row(NamedTuple):
 
 
 def delimiter_of(lines: list[str]) -> str:
-    """The delimiter between most of the numbers at the ends of the first lines."""
+    """The delimiter between most of the numbers of the first lines."""
     votes: Counter[str] = Counter()
     sample = (line for line in lines if not _COMMENT.match(line) and _DIGITS.search(line))
     for _, line in zip(range(_SAMPLE), sample, strict=False):
-        tail = line[len(line.rstrip(_NUMERIC)) :].rstrip(" \t,;|[]")[:2000]
-        weight = len(_DIGITS.findall(tail))
-        bare = _QUOTED.sub("0", tail).lstrip("eEdD[ ")
+        runs = _NUMERIC.findall(line[-2000:])
+        weight, run = max((len(_DIGITS.findall(run)), run) for run in ["", *runs])
+        bare = _QUOTED.sub("0", run.rstrip("eEdD \t,;|[]")).lstrip("eEdD[ ")
         if ";" in bare:
             votes[";"] += weight
         elif "\t" in bare and not re.search(r",\s*\t", bare):

@@ -77,7 +77,7 @@ def problem_from(fields: Mapping[str, Any], notes: list[str]) -> Any:
         from lcpform.applications.bounds import BoundedLCP
 
         return BoundedLCP.from_dict(_prepared(fields, ("M", "q", *_BOUNDS)))
-    vector = as_array(_numeric(fields[q], (q,)), "q")
+    vector = as_array(_not_a_matrix(_numeric(fields[q], (q,))), "q")
     matrix = _matrix(fields[M], M, vector.size)
     if free and all(isinstance(flag, bool) for flag in free):
         if len(free) != vector.size:
@@ -121,7 +121,16 @@ def _prepared(fields: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, An
                 data[name] = _sparse(value, key, None)
             elif value is not None or name in _BOUNDS:
                 data[name] = _numeric(value, (key,), gaps=name in _BOUNDS)
+            if name.islower():
+                _not_a_matrix(data.get(name))
     return data
+
+
+def _not_a_matrix(vector: Any) -> Any:
+    """A vector is made dense, so a sparse matrix in its place must be within the limit."""
+    if is_sparse(vector):
+        check_size(0, int(vector.shape[0]) * int(vector.shape[1]))
+    return vector
 
 
 def _sides(matrix: Any) -> tuple[int, int]:
@@ -134,7 +143,11 @@ def _sides(matrix: Any) -> tuple[int, int]:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    """An array of a binary file as a flat list, or as its one value if it has no axis."""
+    if not isinstance(value, np.ndarray):
+        return value
+    check_size(value.size)
+    return value.ravel().tolist() if value.ndim else value.item()
 
 
 def _check_version(version: Any) -> None:

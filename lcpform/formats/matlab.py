@@ -57,13 +57,13 @@ def read(source: Source) -> list[Entry]:
     holders = [fields for fields in structs if key_for(fields, "M") and key_for(fields, "q")]
     if len(holders) == 1 and not key_for(variables, "M"):
         variables = holders[0]
-    if (key := key_for(variables, "free")) and np.size(variables[key]):
-        if getattr(variables[key], "dtype", None) != np.bool_:
+    if key := key_for(variables, "free"):
+        free = variables[key]
+        if not isinstance(free, np.ndarray) or (free.size and free.dtype != np.bool_):
             raise LCPError(
                 "free must be a logical vector, true for each free variable: "
                 "indices would leave open whether they start at 0 or at 1"
             )
-        variables[key] = np.ravel(variables[key])
     return [Entry(problem_from(variables, source.notes))]
 
 
