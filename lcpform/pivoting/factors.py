@@ -36,7 +36,8 @@ def patiently(task: Task, order: int, work: Callable[[], Value]) -> Value:
             future.set_exception(error)
 
     task.check_time()
-    threading.Thread(target=run, name="lcpform factorisation", daemon=True).start()
+    # Not a daemon: Python's exit would free the libraries' memory under it.
+    threading.Thread(target=run, name="lcpform factorisation").start()
     while not wait([future], timeout=0.02).done:
         task.check_time()
     return future.result()
