@@ -30,20 +30,19 @@ class Format:
     """
 
     module: str
-    summary: str
     holds_free: bool = True
 
 
 FORMATS = {
-    ".json": Format("json_file", "JSON, dense or sparse"),
-    ".csv": Format("delimited", "the table [M | q], with commas", holds_free=False),
-    ".tsv": Format("delimited", "the table [M | q], with tabs", holds_free=False),
-    ".txt": Format("delimited", "the table [M | q], with blanks", holds_free=False),
-    ".npz": Format("npz", "NumPy arrays"),
-    ".mat": Format("matlab", "MATLAB variables"),
-    ".mtx": Format("matrix_market", "[M | q] in Matrix Market form", holds_free=False),
-    ".dat": Format("siconos", "a plain or mixed LCP of Siconos"),
-    ".lcpl": Format("deck", "an LCPL deck", holds_free=False),
+    ".json": Format("json_file"),
+    ".csv": Format("delimited", holds_free=False),
+    ".tsv": Format("delimited", holds_free=False),
+    ".txt": Format("delimited", holds_free=False),
+    ".npz": Format("npz"),
+    ".mat": Format("matlab"),
+    ".mtx": Format("matrix_market", holds_free=False),
+    ".dat": Format("siconos"),
+    ".lcpl": Format("deck", holds_free=False),
 }
 
 
