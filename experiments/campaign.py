@@ -24,6 +24,8 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from oracle import brute_force, true_vertices
 
 NATIVE = [name for name, method in METHODS.items() if method.native]
+ENUMERATIONS = {"solve_all": "judice-mitra", "solve_all:auto": "auto"}
+EVERYTHING = (*NATIVE, *ENUMERATIONS)
 TIME_LIMIT = 10
 # "near" is for nearly singular problems alone: a point that meets the documented tolerance, though
 # there is no exact solution or the exact vertex differs from it in the first nine digits.
@@ -177,8 +179,8 @@ def examine(number, methods, certify=False):
     status, solutions = brute_force(problem)
     for name in methods:
         try:
-            if name == "solve_all":
-                found = lcpform.solve_all(problem, time_limit=TIME_LIMIT)
+            if name in ENUMERATIONS:
+                found = lcpform.solve_all(problem, method=ENUMERATIONS[name], time_limit=TIME_LIMIT)
                 yield name, *grade_vertices(problem, kind, units, solutions, found)
             elif not objection(name, problem):
                 result = lcpform.solve(problem, name, time_limit=TIME_LIMIT, certify=certify)
@@ -188,10 +190,10 @@ def examine(number, methods, certify=False):
 
 
 def is_complete(name):
-    return name == "solve_all" or METHODS[name].complete
+    return name in ENUMERATIONS or METHODS[name].complete
 
 
-def run(numbers, methods=(*NATIVE, "solve_all"), certify=False, report=print):
+def run(numbers, methods=EVERYTHING, certify=False, report=print):
     """The count of each grade for each method. Faults are reported as they are found."""
     counts = defaultdict(Counter)
     for number in numbers:
@@ -208,8 +210,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=2000, help="how many problems (2000)")
     parser.add_argument("--first", type=int, default=0, help="the number of the first one (0)")
-    names = [*NATIVE, "solve_all"]
-    parser.add_argument("--methods", nargs="+", choices=names, default=names, metavar="METHOD")
+    parser.add_argument(
+        "--methods", nargs="+", choices=EVERYTHING, default=EVERYTHING, metavar="METHOD"
+    )
     parser.add_argument("--certify", action="store_true", help="solve with certify=True")
     given = parser.parse_args()
     started = time.perf_counter()

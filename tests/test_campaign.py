@@ -13,7 +13,7 @@ sys.path.insert(0, str(ROOT / "experiments"))
 import campaign
 
 
-@pytest.mark.parametrize("method", [*campaign.NATIVE, "solve_all"])
+@pytest.mark.parametrize("method", campaign.EVERYTHING)
 def test_a_slice_has_no_fault(method):
     faults = []
     counts = campaign.run(range(240), [method], report=faults.append)
