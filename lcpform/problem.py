@@ -276,8 +276,8 @@ def _drowns_q(
     A tight row is anchored if q is a visible share of it, or a variable is that is visible in
     another anchored row. A row that stays adrift must owe nothing to q or to those variables.
     """
-    tight = slack <= _ROUNDING * terms
-    if (anchored | ~tight | (terms <= _TINY)).all():
+    tight = (slack <= _ROUNDING * terms) & (terms > 2 * _TINY)  # underflow leaves nothing to test
+    if (anchored | ~tight).all():
         return False
     spread = _spread_by_graph if is_sparse(problem._matrix) else _spread_by_products
     rows, variables = spread(problem._magnitudes, z_size, tight / terms, anchored & tight, visible)

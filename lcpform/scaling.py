@@ -115,7 +115,7 @@ def _balance(entries: _Entries, row: Floats, column: Floats, work: Floats) -> in
     Geometric means undo any change of units, but negligible entries mislead them. The user's own
     units, merely equilibrated, are the other candidate.
     """
-    for _ in range(60):
+    for _ in range(min(60, 2 + 50_000_000 // (len(entries.row) + 1))):  # a fraction of a second
         moved = _centre(entries.row, entries.column, entries.exponent, row[1], column[1], work)
         moved += _centre(entries.column, entries.row, entries.exponent, column[1], row[1], work)
         if moved < 0.25:

@@ -118,7 +118,7 @@ class Outcome:
 
 
 def luby() -> Iterator[int]:
-    """Budgets for restarts, 1, 1, 2, 1, 1, 2, 4, ...: every size gets the same share of the work."""
+    """Budgets for restarts, 1, 1, 2, 1, 1, 2, 4, ...: each size gets an equal share of work."""
     for count in itertools.count(1):
         yield from (2**power for power in range((count & -count).bit_length()))
 

@@ -57,6 +57,12 @@ def test_rounding_noise_is_forgiven_and_a_real_error_is_not():
         assert not problem.is_solution(z)
 
 
+@pytest.mark.parametrize("storage", [np.array, sp.csr_array])
+def test_a_solution_may_fade_into_underflow(storage):
+    M = 4 * np.eye(700) - np.eye(700, k=1) - np.eye(700, k=-1)
+    assert LCP(storage(M), -np.eye(1, 700)).is_solution((2 - 3**0.5) ** np.arange(1, 701))
+
+
 def test_a_long_chain_carries_q_to_every_row():
     n = 20000
     M = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))

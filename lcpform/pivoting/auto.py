@@ -1,18 +1,19 @@
 """`auto`: the stages in order of their cost. The last is complete for any M."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from lcpform.pivoting import bpp, karcicka, lemke, portfolio, structure
-from lcpform.problem import is_sparse
+from lcpform.problem import LCP, is_sparse
 from lcpform.result import Status
 from lcpform.scaling import DENSE_ENTRIES
 from lcpform.task import Outcome, Task, whole_number
 
-# The turns that the tree gets before the blocks of M are looked for, which takes milliseconds.
+# The turns that the tree gets before the stages that are unlikely to suit M.
 _FIRST_TURNS = 6
 # Past this order a sparse problem is cheaper to take apart than to search for a moment.
 _SMALL = 300
@@ -36,24 +37,34 @@ def _stages(task: Task, threads: int) -> Generator[tuple[str, Outcome | None], N
         yield "trivial", Outcome(Status.SOLVED, z=np.zeros(n))
     yield "karcicka", karcicka.attempt(task)
     yield "game", structure.game(task)
-    # A negative diagonal entry rules out every class of matrix on which these two are known to end.
-    # They may still be lucky, but only a large problem is worth the try.
-    promising = n > _SMALL or problem.M.diagonal().min() >= 0
-    fits = n * n <= DENSE_ENTRIES
-    if promising:
-        yield "bpp", bpp.attempt(task, 50 + n // 10)
-    by_blocks = partial(structure.by_blocks, task, partial(solve, threads=threads), _feasibility)
-    apart_first = is_sparse(problem.M) and n > _SMALL
-    if apart_first:
-        yield "blocks", by_blocks()
-    if promising and (fits or is_sparse(problem.M)):
-        yield "lemke", lemke.attempt(task, (3 if fits else 50) * n + 20)
+    attempts: list[tuple[str, Callable[[], Outcome | None]]] = [
+        ("bpp", lambda: bpp.attempt(task, 50 + n // 10)),
+        (
+            "blocks",
+            lambda: structure.by_blocks(task, partial(solve, threads=threads), _feasibility),
+        ),
+        ("lemke", lambda: lemke.attempt(task, 3 * n + 20) if fits or sparse else None),
+    ]
+    fits, sparse = n * n <= DENSE_ENTRIES, is_sparse(problem.M)
+    early = ("bpp", "blocks", "lemke") if not fits or (sparse and n > _SMALL) else _suited(problem)
+    yield from ((stage, attempt()) for stage, attempt in attempts if stage in early)
     if fits:
         with closing(portfolio.turns(task, threads)) as turns:
-            for number, outcome in enumerate(turns):
-                yield "tree", outcome
-                if number == _FIRST_TURNS and not apart_first:
-                    yield "blocks", by_blocks()
+            yield from (("tree", outcome) for outcome in islice(turns, _FIRST_TURNS))
+            yield from ((stage, attempt()) for stage, attempt in attempts if stage not in early)
+            yield from (("tree", outcome) for outcome in turns)
+    elif sparse:
+        yield "lemke", lemke.attempt(task, 100 * n)
+
+
+def _suited(problem: LCP) -> tuple[str, ...]:
+    """The methods to try before the tree: those whose class of matrix the diagonal allows."""
+    M = problem.M
+    i = int(M.diagonal().argmin())
+    if M[i, i] > 0:
+        return "bpp", "lemke"
+    semidefinite = M[i, i] == 0 and not abs(M[[i]] + M[:, [i]].T).sum()
+    return ("lemke",) if semidefinite else ()
 
 
 def _feasibility(task: Task) -> Outcome:

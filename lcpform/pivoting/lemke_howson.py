@@ -5,9 +5,7 @@ w = (1 - Ay, 1 - B'x). Each label starts a path from z = 0 to one of them. The l
 paths can differ by orders of magnitude, so the labels take turns, with growing budgets.
 """
 
-import itertools
 from collections import deque
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from lcpform.pivoting.lemke_inverse import DenseInverse
 from lcpform.pivoting.lemke_path import End, Path
 from lcpform.problem import TOLERANCE, Floats, LCPError
 from lcpform.scaling import DENSE_ENTRIES
-from lcpform.task import Task, whole_number
+from lcpform.task import Task, luby, whole_number
 
 # The fewest pivots that a label gets in its turn.
 _LEAST_BUDGET = 32
@@ -33,7 +31,7 @@ def equilibrium(A: Floats, B: Floats, task: Task, label: int = 0) -> tuple[Float
     M[:m, m:], M[m:, :m] = -A, -B
     inverse = DenseInverse(task, M, np.ones(n))
     origin = [array.copy() for array in inverse.tableau]
-    labels, budgets = deque([*range(label, n), *range(label)]), _luby()
+    labels, budgets = deque([*range(label, n), *range(label)]), luby()
     while labels:
         for array, saved in zip(inverse.tableau, origin, strict=True):
             array[...] = saved
@@ -49,12 +47,6 @@ def equilibrium(A: Floats, B: Floats, task: Task, label: int = 0) -> tuple[Float
                 task.details["label"] = k
                 return x, y
     raise LCPError("rounding errors spoilt every Lemke-Howson path: round the payoffs, or list all")
-
-
-def _luby() -> Iterator[int]:
-    """1, 1, 2, 1, 1, 2, 4, ...: every size of budget gets the same share of the work."""
-    for count in itertools.count(1):
-        yield from (2**power for power in range((count & -count).bit_length()))
 
 
 def _positive(payoffs: Floats) -> Floats:

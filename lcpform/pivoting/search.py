@@ -33,6 +33,8 @@ Loop = Callable[..., None]
 SLICE = 20_000_000
 # Up to this order, a node that floating point cannot decide is searched in rational arithmetic.
 _EXACT_ORDER = 300
+# A solution with a larger residual is computed again from its basis.
+_POLISHED = 1e-12
 _UNLIMITED = 2**62
 _COUNTING = threading.Lock()  # searches in several threads may share a task
 
@@ -217,7 +219,9 @@ class Search:
         if self.solution is not None:
             return self.solution
         best = self._judged()
-        if best[0] > 1e-14 and refactor(self.tableau, self.tree.M, self.tree.q, values_only=True):
+        if best[0] > _POLISHED and refactor(
+            self.tableau, self.tree.M, self.tree.q, values_only=True
+        ):
             best = min(self._judged(), best, key=lambda pair: pair[0])
         return best[1] if best[0] <= TOLERANCE else None
 
@@ -228,7 +232,7 @@ class Search:
         for zero in (tolerances.ZERO, 10 * tolerances.NOISE, 0.0):
             rounded = np.where(np.abs(z) <= zero, 0.0, z) * self.task.scaled.z_unit
             tried.append(judge(self.task.problem, rounded)[:2])
-            if tried[-1][0] <= 1e-14 or not z[np.abs(z) <= zero].any():
+            if tried[-1][0] <= _POLISHED or not z[np.abs(z) <= zero].any():
                 break
         return min(tried, key=lambda pair: pair[0])
 

@@ -99,7 +99,7 @@ def _forced_to_zero(task: Task, M: Matrix) -> Bools:
 
 
 def _in_order(task: Task, M: Matrix) -> Iterator[tuple[Ints, bool]]:
-    """The irreducible diagonal blocks, each after those it depends on, and whether there are none."""
+    """The diagonal blocks, each after those it depends on, and whether it depends on none."""
     labels = _components(M, "strong")
     blocks = _groups(labels)
     if len(blocks) < 2:

@@ -4,8 +4,8 @@ A method is a compiled loop over phases. It handles its own phases and passes th
 `shared_step`. A round of the loop makes at most one pivot and all state lives in arrays, so the
 loop can return to Python after any round: for the time limit, Ctrl-C, a trace or a repair.
 
-Going back up the tree undoes a trail of changes. Copies of the most recent tableaus, in a ring of
-bounded size, save the arithmetic of that.
+Going back up the tree undoes a trail of changes. Sparse pivots are made again in reverse. Dense
+tableaus come from a ring of copies of bounded size, or else from a new factorisation.
 """
 
 from typing import NamedTuple
@@ -228,9 +228,9 @@ def _backtrack(tableau: Tableau, tree: Tree) -> None:
         return
     level, slot = tree.levels[count[DEPTH] - 1], (count[DEPTH] - 1) % len(tree.owner)
     copied = level[COPY] and tree.owner[slot] == count[DEPTH] - 1
-    # Past some length, undoing the pivots takes longer than a new factorisation.
+    # Undoing dense pivots would lose digits and save no time, so a lost copy is factored afresh.
     short = count[TRAIL] - level[MARK] <= 64 + 1e9 / tableau.T.size
-    reverse = not copied and short and level[MARK] >= count[REVERSIBLE]
+    reverse = not level[COPY] and short and level[MARK] >= count[REVERSIBLE]
     while count[TRAIL] > level[MARK]:
         count[TRAIL] -= 1
         r, c = tree.trail[count[TRAIL], 0], tree.trail[count[TRAIL], 1]
