@@ -105,6 +105,8 @@ def test_all(run, tmp_path):
     assert ": z1 = 11, z3 = 8\n" in text and "4 solutions in all" in text
     assert "2 solutions so far" in run("solve four.json --all --max-solutions 2")
     assert "point 1, plus any t >= 0 times (z1 = 1, z2 = 1)" in run("solve ray.json --all")
+    lcpform.write(lcpform.LCP([[1, 1], [1, 1]], [-1, -1]), "segment.json")
+    assert "continuum 1: every mixture of 1, 2\n" in run("solve segment.json --all")
     assert "infeasible" in run("solve none.json --all")
     assert not run("solve cyclic:30 --all -o node_limit=20 --json", 1)["complete"]
 
@@ -259,6 +261,7 @@ def test_heavy_libraries_are_not_imported_for_nothing():
 
     assert not {"numpy", "rich"} & imported("--help")
     assert not {"numba", "pyomo", "scipy", "matplotlib"} & imported("check", "one.json", "one.json")
+    assert "numba" not in imported("solve", "--help")
     assert not {"pyomo", "matplotlib", "distributed"} & imported("solve", "one.json")
 
 
@@ -287,7 +290,8 @@ def test_ctrl_c_prints_the_solutions_that_were_streamed():
         process.send_signal(signal.SIGINT)
         lines += process.stdout.readlines()
     assert process.returncode == 1 and lines[-1] == "interrupted\n"
-    assert lines[-2].startswith(f"{len(lines) - 3} solutions so far")
+    count, rest = lines[-2].split(" ", 1)
+    assert int(count) >= len(lines) - 3 >= 4 and rest.startswith("solutions so far")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

@@ -138,8 +138,9 @@ def vertex_text(entry: Entry, place: int, z: Floats) -> str:
 
 def set_text(entry: Entry, found: SolutionSet, listed: Sequence[Floats]) -> str:
     """The end of --all. `listed` has the vertices in the order in which they were printed."""
+    places = {z.tobytes(): place for place, z in enumerate(listed, 1)}
     lines = [
-        f"continuum {place}: {_family_text(entry, family, np.array(listed))}"
+        f"continuum {place}: {_family_text(entry, family, places)}"
         for place, family in enumerate(found.families, 1)
     ]
     outcome = str(found.status)
@@ -159,8 +160,8 @@ def set_text(entry: Entry, found: SolutionSet, listed: Sequence[Floats]) -> str:
     return "\n".join([*lines, printable(message)]).rstrip()
 
 
-def _family_text(entry: Entry, family: Family, listed: Floats) -> str:
-    places = sorted({int(abs(listed - z).max(axis=1).argmin()) + 1 for z in family.vertices})
+def _family_text(entry: Entry, family: Family, place_of: dict[bytes, int]) -> str:
+    places = sorted({place_of[z.tobytes()] for z in family.vertices})
     text = f"{'every mixture of' if len(places) > 1 else 'point'} {', '.join(map(str, places))}"
     for ray in family.rays:
         if isinstance(entry.problem, LCP):

@@ -32,7 +32,7 @@ def command(
     ],
     file: Annotated[
         str | None,
-        typer.Argument(metavar="[FILE]", help=f"It ends in one of {', '.join(FORMATS)}."),
+        typer.Argument(metavar="FILE", help=f"It ends in one of {', '.join(FORMATS)}."),
     ] = None,
     options: Annotated[
         list[str] | None,

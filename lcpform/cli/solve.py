@@ -1,15 +1,9 @@
 """lcpform solve."""
 
-import json
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from lcpform.applications.quadratic import QuadraticProgram
-from lcpform.cli import NO_VERDICT, VERDICT, answers
 from lcpform.cli.shared import (
     Json,
     Problem,
@@ -20,19 +14,12 @@ from lcpform.cli.shared import (
     reporting,
     require_writable,
 )
-from lcpform.formats.basis import read_basis, write_basis
-from lcpform.formats.entry import Entry
-from lcpform.formats.files import printable, write_text
-from lcpform.harness.jobs import SOLVE_ALL, Variant, check_options, parse_options
-from lcpform.harness.progress import ShownProgress
-from lcpform.harness.store import to_json
-from lcpform.methods import METHODS, method_name, solve
-from lcpform.problem import Floats, LCPError
-from lcpform.result import Result, SolutionSet
-from lcpform.task import Step, seconds, whole_number
+from lcpform.harness.jobs import Variant, parse_options
+from lcpform.methods import METHODS, method_name
+from lcpform.problem import LCPError
+from lcpform.task import seconds, whole_number
 
 EPILOG = listing("Methods", {name: method.summary for name, method in METHODS.items()})
-_WITH_A_BASIS = ("lemke", "bpp")
 
 File = str | None
 
@@ -72,18 +59,9 @@ def command(
     several problems. Exit status: 0 a verdict, 1 no verdict, 2 bad input.
     """
     variant = Variant.parse(method or "")
-    request = _Request(
-        method=None if method is None else method_name(variant.name),
-        options=variant.options | parse_options(options or ()),
-        time_limit=None if time_limit is None else seconds(time_limit),
-        every=every,
-        max_solutions=max_solutions,
-        certificate=certificate,
-        basis_in=basis_in,
-        basis_out=basis_out,
-        log=log,
-        as_json=as_json,
-    )
+    method = None if method is None else method_name(variant.name)
+    chosen = variant.options | parse_options(options or ())
+    time_limit = None if time_limit is None else seconds(time_limit)
     files = {"--certificate": certificate, "--basis-in": basis_in, "--basis-out": basis_out}
     flags = [flag for flag, file in files.items() if file is not None]
     if every and flags:
@@ -99,168 +77,18 @@ def command(
         for file in (certificate, basis_out):
             if file is not None:
                 require_writable(file, problem)
-        return _Session(request, progress).run(entries)
+        from lcpform.cli.session import Request, Session  # help and mistakes need no compiler
 
-
-@dataclass(frozen=True)
-class _Request:
-    method: str | None
-    options: dict[str, Any]
-    time_limit: float | None
-    every: bool
-    max_solutions: int | None
-    certificate: File
-    basis_in: File
-    basis_out: File
-    log: bool
-    as_json: bool
-
-
-class _Session:
-    """Answers the problems of a file in turn. Whatever ends it, what was found is printed."""
-
-    def __init__(self, request: _Request, progress: ShownProgress) -> None:
-        self.request, self.progress = request, progress
-        self.data: list[dict[str, Any]] = []
-        self.pending = ""  # a heading waits for its first line, so that a refusal stands alone
-        self.interrupted = False
-
-    def run(self, entries: list[Entry]) -> int:
-        answer, decided = self._all if self.request.every else self._one, True
-        try:
-            for place, entry in enumerate(entries):
-                self.pending = "\n" * (place > 0) + answers.heading(entry) + "\n"
-                decided &= answer(entry)
-                if self.interrupted:
-                    return NO_VERDICT
-        finally:
-            if self.data:
-                print(to_json(self.data if len(entries) > 1 else self.data[0]))
-        return VERDICT if decided else NO_VERDICT
-
-    def _say(self, text: str) -> None:
-        self.progress.clear()
-        stream = sys.stderr if self.request.as_json else sys.stdout
-        print(self.pending + text, file=stream, flush=True)
-        self.pending = ""
-
-    def _call(self, function: Callable[..., Any], entry: Entry, **options: Any) -> Any:
-        if self.request.log:
-            options["observer"] = _Log(self._say)
-        self.progress.update("solving")
-        try:
-            return function(entry.lcp, time_limit=self.request.time_limit, **options)
-        except KeyboardInterrupt as interrupt:
-            if "result" not in vars(interrupt):
-                raise
-            self.interrupted = True
-            return vars(interrupt)["result"]
-        finally:
-            self.progress.clear()
-
-    def _one(self, entry: Entry) -> bool:
-        request = self.request
-        has_basis = request.basis_in is not None or request.basis_out is not None
-        method = request.method or ("lemke" if entry.is_deck or has_basis else "auto")
-        check_options(Variant(method, request.options))
-        if has_basis and method not in _WITH_A_BASIS:
-            raise LCPError(f"basis files are for {' and '.join(_WITH_A_BASIS)}, not for {method}")
-        if request.log and not METHODS[method].native:
-            raise LCPError(f"--log is for the native methods, and {method} calls a solver")
-        if method != "lemke":
-            entry = self._without_parameters(entry)
-        options = entry.options | request.options
-        basis_in = entry.basis_in if request.basis_in is None else request.basis_in
-        if basis_in is not None:
-            notes: list[str] = []
-            options["start"] = read_basis(basis_in, entry.lcp, notes)
-            for note in notes:
-                self.progress.note(note)
-        certify = request.certificate is not None
-        result: Result = self._call(solve, entry, method=method, certify=certify, **options)
-        if request.as_json:
-            self.data.append(answers.as_data(entry, result))
-        else:
-            self._say(answers.result_text(entry, result))
-        self._write_files(entry, result)
-        return result.status.is_verdict
-
-    def _without_parameters(self, entry: Entry) -> Entry:
-        if entry.options or entry.basis_in or entry.basis_out:
-            self.progress.note("the deck's limits, options and basis files are for lemke alone")
-        return replace(entry, options={}, basis_in=None, basis_out=None)
-
-    def _write_files(self, entry: Entry, result: Result) -> None:
-        request = self.request
-        if request.certificate is not None:
-            if result.certificate is None:
-                self.progress.note(f"there is no verdict, so {request.certificate} is not written")
-            else:
-                write_text(request.certificate, json.dumps(result.certificate) + "\n")
-        if basis_out := request.basis_out or entry.basis_out:
-            if "basis" not in result.details:
-                self.progress.note(f"the run ended with no basis, so {basis_out} is not written")
-                return
-            write_basis(result.details["basis"], entry.lcp, basis_out)
-            if not request.basis_out:
-                self.progress.note(f"wrote the basis to {basis_out}, as KOUTB asks")
-
-    def _all(self, entry: Entry) -> bool:
-        from lcpform.enumeration import solve_all
-
-        request, entry = self.request, self._without_parameters(entry)
-        check_options(Variant(SOLVE_ALL, request.options))
-        ranked = isinstance(entry.problem, QuadraticProgram)  # best first, so not as they come
-        listed: list[Floats] = []
-        count = 0
-
-        def show(z: Floats) -> None:
-            listed.append(z)
-            self._say(answers.vertex_text(entry, len(listed), z))
-
-        def on_solution(z: Floats) -> None:
-            nonlocal count
-            count += 1
-            if ranked or request.as_json:
-                self.progress.update("solutions", count)
-            else:
-                show(z)
-
-        options = request.options | ({"method": request.method} if request.method else {})
-        found: SolutionSet = self._call(
-            solve_all,
-            entry,
-            max_solutions=request.max_solutions,
-            on_solution=on_solution,
-            **options,
+        request = Request(
+            method=method,
+            options=chosen,
+            time_limit=time_limit,
+            every=every,
+            max_solutions=max_solutions,
+            certificate=certificate,
+            basis_in=basis_in,
+            basis_out=basis_out,
+            log=log,
+            as_json=as_json,
         )
-        if request.as_json:
-            self.data.append(answers.as_data(entry, found))
-        else:
-            rest = list(found.vertices[len(listed) :])
-            if ranked:
-                rest.sort(key=lambda z: entry.problem.answer(z)["objective"])
-            for z in rest:
-                show(z)
-            self._say(answers.set_text(entry, found, listed))
-        return found.complete or len(found.vertices) == request.max_solutions
-
-
-class _Log:
-    """The iteration log: a line a pivot, with the value of Lemke's dummy variable."""
-
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self.say, self.pivots = say, 0
-
-    def __call__(self, step: Step) -> None:
-        if step.event == "pivot":
-            self.pivots += 1
-            line = f"pivot {self.pivots}: {step.entering} enters, {step.leaving} leaves"
-            line += f", {step.note}" if step.note else ""
-        elif step.event == "node":
-            line = "node: " + (", ".join(f"{name} = 0" for name in step.path) or "the root")
-        elif step.note:
-            line = f"{step.event}: {step.note}"
-        else:
-            return
-        self.say(printable(line))
+        return Session(request, progress).run(entries)

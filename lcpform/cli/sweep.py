@@ -30,7 +30,7 @@ Examples:
 def command(
     problems: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[PROBLEM]...", help="Folders, files, or FAMILY:N[:SEED]."),
+        typer.Argument(metavar="PROBLEM", help="Folders, files, or FAMILY:N[:SEED]."),
     ] = None,
     families: Annotated[
         str, typer.Option(metavar="A,B", help="Such as form3,form2:share=0.25.", show_default=False)

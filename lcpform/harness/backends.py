@@ -17,9 +17,9 @@ _CONNECT_SECONDS = 10
 
 @dataclass(frozen=True)
 class Backend:
-    submit: Callable[[Job], "Future[Run]"]
+    submit: Callable[[Job], Future[Any]]  # once that is done, `collect` gives the run
     capacity: Callable[[], int]  # how many jobs to keep submitted
-    collect: Callable[["Future[Run]", Job], Run] = lambda future, job: future.result()
+    collect: Callable[[Future[Any], Job], Run] = lambda future, job: future.result()
 
 
 @contextmanager
@@ -41,7 +41,6 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[Backend]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise LCPError(f"cannot reach a Dask scheduler at {address!r:.80}: {error}") from None
-    executor = client.get_executor(pure=False)
 
     @contextmanager
     def connected() -> Iterator[None]:
@@ -54,9 +53,13 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[Backend]:
                 f"lost the scheduler at {address}: the same command goes on from the stored rows"
             ) from None
 
-    def submit(job: Job) -> "Future[Run]":
+    def submit(job: Job) -> Future[Any]:
+        # Dask's own executor can hang if a worker dies between finishing and handing over.
+        done: Future[Any] = Future()
         with connected():
-            return executor.submit(_run_here, job)
+            remote = client.submit(_run_here, job, pure=False)
+        remote.add_done_callback(lambda _: done.set_result(remote))
+        return done
 
     def capacity() -> int:
         with connected():
@@ -65,32 +68,33 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[Backend]:
             on_note(f"the scheduler at {address} has no worker: waiting for one")
         return max(1, 2 * threads)
 
-    def collect(future: "Future[Run]", job: Job) -> Run:
+    def collect(future: Future[Any], job: Job) -> Run:
         try:
             with connected():
-                return future.result()
+                return future.result().result()
         except KilledWorker:  # Dask has tried it again on other workers
             return failure(job, Ending.CRASHED, "crashed: each Dask worker that took it died")
         except ImportError as error:
             raise LCPError(f"every Dask worker needs this lcpform installed: {error}") from None
 
+    # The client logs each loss that it makes good, and each one that is reported here anyway.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
     try:
         yield Backend(submit, capacity, collect)
     finally:
         _leave(client)
+        logger.setLevel(level)
 
 
 def _leave(client: Any) -> None:
     """Free the cluster. Closing the client cancels the jobs that have not started."""
-    quiet = logging.getLogger("distributed.client")
-    level = quiet.level
-    quiet.setLevel(logging.CRITICAL)
     with suppress(Exception):  # the cluster may be gone
         if client.status == "running":
             client.run(_stop_idle, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
     with suppress(Exception):
         client.close(timeout=_CONNECT_SECONDS)
-    quiet.setLevel(level)
 
 
 _resident = Runner()  # on a Dask worker, it lives from one job to the next

@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
+from typing import Any
 
 from lcpform.harness import backends
 from lcpform.harness.instances import Instance
-from lcpform.harness.jobs import Job, Run, Variant
+from lcpform.harness.jobs import Job, Variant
 from lcpform.harness.progress import Progress
 from lcpform.harness.store import Row, appending, new_row, row_key, run_key
 from lcpform.problem import LCPError
@@ -60,7 +61,7 @@ def _work_through(
     keep: Callable[[Row], None],
 ) -> None:
     """Keep the back end busy. Only the problems of submitted jobs are in memory."""
-    running: dict[Future[Run], tuple[Instance, Job]] = {}
+    running: dict[Future[Any], tuple[Instance, Job]] = {}
     made: Instance | None = None
     measured = -math.inf
     while todo or running:
