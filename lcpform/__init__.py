@@ -14,6 +14,7 @@ if _TYPE_CHECKING:
     from lcpform.applications.quadratic import QuadraticProgram as QuadraticProgram
     from lcpform.certificates.checker import check as check
     from lcpform.enumeration import solve_all as solve_all
+    from lcpform.explain.trees import search_tree as search_tree
     from lcpform.families import generate as generate
     from lcpform.families.subset_sum import SubsetSum as SubsetSum
     from lcpform.formats.table import read as read
@@ -49,6 +50,7 @@ _HOMES = {
     "generate": "families",
     "karcicka_problem": "pivoting.karcicka_form",
     "read": "formats.table",
+    "search_tree": "explain.trees",
     "solve": "methods",
     "solve_all": "enumeration",
     "write": "formats.table",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lcpform import proving
 from lcpform.methods import TASK_OPTIONS, given_problem, reject_unknown
 from lcpform.pivoting import judice_mitra, scored
 from lcpform.pivoting.faces import Enumeration
@@ -61,10 +62,15 @@ def solve_all(
             search.run(scored.loop, scored.rules(problem.n, every_pair=True))
         else:
             search.run(judice_mitra.loop)
+        verdict = search.verdict()
+        if not search.vertices and verdict.status.is_verdict:
+            verdict = proving.confirmed(task, verdict, native=True)
+            if verdict.status is Status.SOLVED:
+                search.enumerate_exactly([])
+                verdict = search.verdict()
     except LimitReached as limit:
         return found(Status.LIMIT, str(limit))
     except KeyboardInterrupt as interrupt:
         vars(interrupt)["result"] = found(Status.LIMIT, "interrupted")
         raise
-    verdict = search.verdict()
     return found(verdict.status, verdict.message)

@@ -1,5 +1,6 @@
 """The data of an LCP, and the one check that every answer passes through."""
 
+import html
 import math
 import numbers
 import sys
@@ -22,6 +23,7 @@ _HEADROOM = 1e6
 # Below this share of its row, a term is lost in the rounding of w itself.
 _ROUNDING = 2.0**-46
 _TINY = sys.float_info.min
+_DISPLAYED = 10  # rows and columns in a notebook
 
 
 class LCPError(ValueError):
@@ -101,6 +103,34 @@ class LCP:
         name = f" {self.name!r}" if self.name else ""
         free = f", {len(self.free)} free" if self.free else ""
         return f"<LCP{name} of order {self.n}{free}>"
+
+    def _repr_html_(self) -> str:
+        """w = q + Mz as a table for a notebook, cut to its first rows and columns."""
+        k = min(self.n, _DISPLAYED)
+        # Products, since a sparse or implicit M may be far too large to write out.
+        columns = [self.q, *(self._matrix @ np.eye(1, self.n, j)[0] for j in range(k))]
+        z, w = (
+            [_html_text(given[i] if given else f"{letter}{i + 1}") for i in range(k)]
+            for letter, given in zip("zw", self._given_names, strict=True)
+        )
+        for i in set(self.free[:k]) & set(range(k)):
+            z[i], w[i] = f"{z[i]} (free)", f"{w[i]} = 0"
+        rows = ["".join(f"<th>{name}</th>" for name in ("", "q", *z))]
+        for i in range(k):
+            cells = "".join(f"<td>{column[i] + 0.0:.6g}</td>" for column in columns)
+            rows.append(f"<th>{w[i]}</th>{cells}")
+        name = f" {_html_text(self.name)}" if self.name else ""
+        free = f", {len(self.free)} free" if self.free else ""
+        cut = f" (the first {k} rows and columns)" if k < self.n else ""
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>LCP{name}</b> of order {self.n}'
+            f"{free}: w = q + Mz{cut}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table></div>"
+        )
+
+
+def _html_text(text: str) -> str:
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:40])
+    return html.escape(shown) + "…" * (len(text) > 40)
 
 
 def _rebuild(M: Matrix, q: Floats, free: Any, name: str, z_names: Any, w_names: Any) -> LCP:

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from lcpform.problem import judge
 from lcpform.result import Status
 from lcpform.task import LimitReached, Outcome, Task
@@ -32,7 +30,7 @@ def certified(task: Task, outcome: Outcome) -> tuple[Outcome, dict[str, Any]]:
 def confirmed(task: Task, outcome: Outcome, *, native: bool) -> Outcome:
     """A claim of no solution, put right if exact arithmetic can cheaply show it to be wrong."""
     n = task.problem.n
-    if n > _IF_SUSPECT or (native and n > _ALWAYS and _has_few_digits(task)):
+    if n > _IF_SUSPECT or (native and n > _ALWAYS and task.scaled.has_few_digits()):
         return outcome
     try:
         guide = Task(task.problem, 0, task.time_limit, node_limit=_NODES, started=task.started)
@@ -44,11 +42,6 @@ def confirmed(task: Task, outcome: Outcome, *, native: bool) -> Outcome:
         message = f"numerical trouble: the solver says {outcome.status}, but there is a solution"
         return Outcome(Status.INCONCLUSIVE, message)
     return exact
-
-
-def _has_few_digits(task: Task) -> bool:
-    scaled = task.scaled
-    return not (np.fmod(scaled.dense(), 2.0**-8).any() or np.fmod(scaled.q, 2.0**-12).any())
 
 
 def _searched(task: Task) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ import numpy as np
 from lcpform.pivoting import polyhedron, tree
 from lcpform.pivoting.polyhedron import Numbers, Unclear, cleaned
 from lcpform.pivoting.search import Loop, Search, rounded
-from lcpform.pivoting.tableau import FREE, LIVE, STARRED, point
+from lcpform.pivoting.tableau import FREE, LIVE, STARRED, point, refactor
 from lcpform.problem import TOLERANCE, Bools, Floats, judge
 from lcpform.result import Family
 from lcpform.task import Task
+
+# Up to this order every minor is looked at, and a nearly singular problem is enumerated exactly.
+_SCREENED = 7
+# In a tableau with a larger entry, rounding error may pass for a value.
+_HUGE = 1e7
 
 
 class Enumeration(Search):
@@ -28,21 +34,36 @@ class Enumeration(Search):
 
     def run(self, loop: Loop, *arguments: Any) -> None:
         """Collect the leaves of a loop that is FOUND only with a starred variable in each pair."""
+        if self.task.problem.n <= _SCREENED and self._is_nearly_singular():
+            self.settle()
+            return
         while self.advance(loop, *arguments) == tree.FOUND:
-            if not (self._try_leaf() or (self.refresh() and self._try_leaf())):
+            if not self._try_leaf():
                 self.settle()
             self.count[tree.PHASE] = tree.PRUNED
 
+    def _is_nearly_singular(self) -> bool:
+        """Whether some tableau has an entry, a ratio of minors, that is tiny but is not rounding."""
+        if self.task.scaled.has_few_digits():
+            return False
+        n = self.task.problem.n
+        columns = np.vstack([np.eye(n), self.tree.M.T, self.tree.q])
+        columns /= np.linalg.norm(columns, axis=1, keepdims=True).clip(1e-300)
+        minors = np.abs(np.linalg.det(columns[np.array(list(combinations(range(2 * n + 1), n)))]))
+        return bool(((minors > 1e-15) & (minors < 1e-7)).any())
+
     def _try_leaf(self) -> bool:
         """Collect this leaf in floating point. False if that cannot be trusted."""
-        tableau, n, live = self.tableau, self.task.problem.n, self.count[LIVE]
+        n, live = self.task.problem.n, self.count[LIVE]
+        tableau = self.tableau._replace(T=np.zeros_like(self.tableau.T))
         zero = tableau.kind == STARRED
+        if not refactor(tableau, self.tree.M, self.tree.q) or np.abs(tableau.T).max() > _HUGE:
+            return False
         try:
             x = cleaned(point(tableau))
             if (x[self._signed] < 0).any() or x[zero].any():
                 return False
-            if self._key(x) not in self.vertices:
-                self._keep_vertex(x, self.checked_point())
+            self._keep_vertex(x, x[:n] * self.task.scaled.z_unit)
             if live:
                 directions = np.zeros((live, 2 * n))
                 directions[:, tableau.basic] = -cleaned(tableau.T[1 : live + 1, :n])
@@ -53,9 +74,13 @@ class Enumeration(Search):
         return True
 
     def settle(self) -> bool:
-        """Collect every solution at this node in rational arithmetic."""
+        self.enumerate_exactly(self.path())
+        return False
+
+    def enumerate_exactly(self, path: list[int]) -> None:
+        """Collect, in rational arithmetic, every solution that has these variables at zero."""
         n = self.task.problem.n
-        for stars, basis in self._exact_leaves():
+        for stars, basis in self._exact_leaves(path):
             nonbasic = [v for v in range(2 * n) if v not in basis and v not in stars]
             found = self.exact.tableau(basis, nonbasic, self.task.check_time)
             assert found is not None
@@ -70,11 +95,10 @@ class Enumeration(Search):
                 self._collect(x, directions, self._equations | np.isin(range(2 * n), stars), 1.0)
             except Unclear:
                 self.undecided += 1
-        return False
 
-    def _exact_leaves(self) -> Iterator[tuple[list[int], list[int]]]:
-        """The stars and a basis for each leaf below this node that has a point."""
-        n, waiting = self.task.problem.n, [self.path()]
+    def _exact_leaves(self, path: list[int]) -> Iterator[tuple[list[int], list[int]]]:
+        """The stars and a basis for each leaf below a node that has a point."""
+        n, waiting = self.task.problem.n, [path]
         while waiting:
             stars = waiting.pop()
             if solution := self.exact_solution(stars):
@@ -102,14 +126,11 @@ class Enumeration(Search):
         if len(vertices) + len(rays) > 1:
             self._keep_family(pattern & (self._signed | self._equations), vertices, rays)
 
-    def _key(self, x: Numbers) -> bytes:
-        return np.packbits(x[self._signed] > 0).tobytes()
-
-    def _keep_vertex(self, x: Numbers, z: Floats | None) -> Floats:
-        key = self._key(x)
+    def _keep_vertex(self, x: Numbers, z: Floats) -> Floats:
+        key = np.packbits(x[self._signed] > 0).tobytes()
         if key not in self.vertices:
-            judged = None if z is None else judge(self.task.problem, z + 0.0)
-            if judged is None or not judged.residual <= TOLERANCE:
+            judged = judge(self.task.problem, z + 0.0)
+            if not judged.residual <= TOLERANCE:
                 raise Unclear
             self.vertices[key] = judged.z
             self._on_vertex(judged.z.copy())

@@ -96,7 +96,7 @@ def new_tree(tableau: Tableau, M: Floats, q: Floats, partner: Ints, cost: Floats
         cost,
         levels=np.empty((m + k + 1, 5), np.int64),
         trail=np.empty((16 * (m + k) + 64, 2), np.int64),
-        copies=np.empty((slots, tableau.T.size)),
+        copies=np.empty((slots, *tableau.T.shape)),
         owner=np.full(slots, NONE, np.int64),
         last_basis=np.empty((k + 1, m), np.int64),
         scratch=np.zeros((3, max(m + k, tableau.T.shape[1]))),
@@ -173,7 +173,7 @@ def branch(tableau: Tableau, tree: Tree, variable: int, reason: int) -> None:
     # Sparse pivots are undone in less time than a large tableau is copied.
     level[COPY] = reason < IMPLIED and (count[WAS_DENSE] or size <= 2048)
     if level[COPY]:
-        _copy(tableau.T, tree.copies[slot], size, True)
+        _copy(tableau.T, tree.copies[slot], count[LIVE] + 1)
         tree.owner[slot] = depth
         count[WORK] += size
     count[DEPTH] += 1
@@ -245,7 +245,7 @@ def _backtrack(tableau: Tableau, tree: Tree) -> None:
                 eliminate(tableau.T, r, c, count, tableau.rows)
     count[REVERSIBLE] = min(count[REVERSIBLE], count[TRAIL])
     if copied:
-        _copy(tableau.T, tree.copies[slot], (count[LIVE] + 1) * tableau.T.shape[1], False)
+        _copy(tree.copies[slot], tableau.T, count[LIVE] + 1)
     if level[REASON] == CHOICE:
         count[NODES] += 1
     variable, level[SIBLING] = level[SIBLING], NONE
@@ -283,14 +283,10 @@ def _swap_columns(tableau: Tableau, c: int, d: int, numbers: bool) -> None:
 
 
 @step
-def _copy(T: Floats, copy: Floats, size: int, save: bool) -> None:
-    height = T.shape[1]
-    for c in range(size // height):
-        source, target = T[c], copy[c * height : (c + 1) * height]
-        if not save:
-            source, target = target, source
-        for i in range(height):
-            target[i] = source[i]
+def _copy(source: Floats, target: Floats, columns: int) -> None:
+    one, other = source.flat, target.flat
+    for i in range(columns * source.shape[1]):
+        other[i] = one[i]
 
 
 @step
