@@ -19,6 +19,7 @@ COMMANDS = {
     "compare": "Run several methods on one problem, side by side.",
     "export": "Write a formulation as an LP, MPS or NL file.",
     "generate": "Write a random problem from a family.",
+    "explain": "Show the matrix class, a model, the pivots or the tree.",
     "check": "Verify a certificate in exact arithmetic.",
     "sweep": "Run methods on many problems, and write a report.",
 }

@@ -39,14 +39,14 @@ class TreeTracer:
         count = self.tableau.counts
         self.basic, self.pivots = self.tableau.basic.copy(), int(count[PIVOTS])
         self.phase = int(count[tree.PHASE])
+        goes_on = self.ended == tree.FOUND and self.phase not in (tree.PRUNED, tree.TROUBLE)
         if self.ended is None:
             self._emit("start")
         elif self.ended == tree.TROUBLE and self.phase == tree.PRUNED:
             self._emit("note", note="floating point cannot decide this node")
-        elif self.ended < 0 and count[tree.DEPTH] == 0 and self.phase >= tree.REPRICE:
-            if (self.levels or self.ended == tree.FOUND) and self.phase != tree.PRUNED:
-                self.levels = []
-                self._emit("start", note="the next stage begins at this basis")
+        elif count[tree.DEPTH] == 0 and (self.levels or goes_on):
+            self.levels = []
+            self._emit("start", note="the next stage begins at this basis")
 
     def after(self, searched: tree.Tree) -> None:
         """Report the round that has just been made."""

@@ -1,0 +1,1 @@
+"""Teaching: the class of a matrix, models written out, traces and pictures."""

@@ -1,0 +1,259 @@
+"""The classes to which M belongs, and what follows.
+
+Each answer is about the floating-point numbers as they are stored. It rests on integer arithmetic,
+or on a floating-point test that passes by a wide margin. Anything else is left undecided.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpz_mat
+
+from lcpform.explain.notation import Text, number
+from lcpform.harness.table import Table
+from lcpform.pivoting.karcicka_form import recognise
+from lcpform.problem import LCP, Floats, LCPError, as_array
+
+Integers = Any  # an array of Python's integers: a positive multiple of the matrix meant
+
+LARGEST_ORDER = 300
+_EXACT_ORDER = 50  # for a characteristic polynomial or a linear system
+_MINORS_ORDER = 12  # for all the principal minors
+_MARGIN = 1e-9  # as a share of the terms: far above the rounding error at the largest order
+
+
+class Answer(NamedTuple):
+    holds: bool | None
+    reason: str = ""
+
+
+_UNDECIDED = Answer(None)
+
+
+def classify(problem: LCP) -> dict[str, Answer]:
+    """For each class, whether M is in it."""
+    if problem.n > LARGEST_ORDER:
+        raise LCPError(
+            f"explain is for small problems, up to the order {LARGEST_ORDER}, and this one has the "
+            f"order {problem.n:,}: use lcpform solve"
+        )
+    M = as_array(problem.M, "M")
+    A = _integers(M)
+    off_diagonal = ~np.eye(len(M), dtype=bool)
+    definite, semidefinite = _definiteness(A + A.T)
+    strictly, copositive = _copositivity(A + A.T, definite, semidefinite)
+    form = recognise(problem) if problem.n > 1 else ""
+    found = {
+        "symmetric": Answer(bool((M == M.T).all())),
+        "positive definite": Answer(definite),
+        "positive semidefinite": Answer(semidefinite),
+        "P-matrix": _UNDECIDED,
+        "P0-matrix": _UNDECIDED,
+        "Z-matrix": Answer(bool((M[off_diagonal] <= 0).all())),
+        "M-matrix": Answer(False),
+        "nonnegative": Answer(bool((M >= 0).all())),
+        "strictly copositive": strictly,
+        "copositive": copositive,
+        "triangular": Answer(not (np.triu(M, 1).any() and np.tril(M, -1).any())),
+        "Karčicka's form": Answer(False)
+        if isinstance(form, str)
+        else Answer(True, f"M = {'-' * (form.sign < 0)}((a+1)P - E) with a = {number(form.a)}"),
+        "bimatrix game": Answer(not problem.free and _is_game(M, problem.q)),
+    }
+    if problem.free:
+        del found["Karčicka's form"], found["bimatrix game"]
+    found["P-matrix"], found["P0-matrix"] = _minors(A, found)
+    if found["Z-matrix"].holds:
+        found["M-matrix"] = Answer(found["P-matrix"].holds)
+    return found
+
+
+def _integers(M: Floats) -> Integers:
+    ratios = [x.as_integer_ratio() for x in M.ravel().tolist()]
+    common = max((below for _, below in ratios), default=1)
+    return np.array([above * (common // below) for above, below in ratios], object).reshape(M.shape)
+
+
+def _floats(A: Integers) -> Floats:
+    return (A / (abs(A).max(initial=0) or 1)).astype(np.float64)
+
+
+def _definiteness(S: Integers) -> tuple[bool | None, bool | None]:
+    """Whether a symmetric matrix is positive definite, and whether semidefinite."""
+    if (S.diagonal() < 0).any():
+        return False, False
+    if len(zero := np.flatnonzero(S.diagonal() == 0)):
+        rest = np.flatnonzero(S.diagonal() != 0)
+        return False, not (S[zero] != 0).any() and _definiteness(S[rest][:, rest])[1]
+    least = np.linalg.eigvalsh(_floats(S)).min(initial=1.0)
+    if abs(least) > _MARGIN * len(S):
+        return bool(least > 0), bool(least > 0)
+    if len(S) > _EXACT_ORDER:
+        return None, None
+    # The roots of det(tI + S) are real, so none is positive just if no coefficient is negative.
+    coefficients = fmpz_mat((-S).tolist()).charpoly().coeffs()
+    return min(coefficients) > 0, min(coefficients) >= 0
+
+
+def _copositivity(
+    S: Integers, definite: bool | None, semidefinite: bool | None
+) -> tuple[Answer, Answer]:
+    """Whether z'Sz > 0, and whether z'Sz >= 0, for all z >= 0 other than zero."""
+    diagonal, off_diagonal = S.diagonal(), ~np.eye(len(S), dtype=bool)
+    # The minors of order 1, and those of order 2 around a negative entry, can refute.
+    tests = np.where(off_diagonal, np.where(S < 0, np.outer(diagonal, diagonal) - S * S, 1), S)
+    droppable = off_diagonal & (S > 0)
+    lower = _definiteness(np.where(droppable, 0, S))
+
+    def answer(failed: Any, word: str, whole: bool | None, part: bool | None) -> Answer:
+        if failed.any():
+            places = [tuple(place) for place in np.argwhere(failed)]
+            support = sorted(set(min(places, key=lambda place: place[0] != place[1])))
+            return Answer(False, f"it fails for a z with the support {_indices(support)}")
+        if whole:
+            return Answer(True, f"it is positive {word}")
+        if part:
+            return Answer(True, f"M + M' is {word} plus nonnegative")
+        if part is False and not droppable.any():
+            return Answer(False, f"M + M' is a Z-matrix, and not {word}")
+        return _UNDECIDED
+
+    return (
+        answer(tests <= 0, "definite", definite, lower[0]),
+        answer(tests < 0, "semidefinite", semidefinite, lower[1]),
+    )
+
+
+def _minors(A: Integers, found: dict[str, Answer]) -> tuple[Answer, Answer]:
+    """Whether all principal minors are positive, and whether none is negative."""
+    if reason := _reason_for_p(A, found):
+        return Answer(True, reason), Answer(True)
+    p, n = _UNDECIDED, len(A)
+    rows = A.tolist()
+    complete = n <= _MINORS_ORDER or found["triangular"].holds
+    for size in range(1, n + 1 if n <= _MINORS_ORDER else 3):
+        for chosen in combinations(range(n), size):
+            minor = fmpz_mat([[rows[i][j] for j in chosen] for i in chosen]).det()
+            if minor < 0:
+                reason = f"the minor on {_indices(chosen)} is negative"
+                return Answer(False, reason), Answer(False)
+            if minor == 0 and p.holds is None:
+                p = Answer(False, f"the minor on {_indices(chosen)} is zero")
+    if complete:
+        p = Answer(True, "all principal minors are positive") if p.holds is None else p
+        return p, Answer(True)
+    semidefinite = found["positive semidefinite"].holds
+    if found["symmetric"].holds:
+        return Answer(found["positive definite"].holds), Answer(semidefinite)
+    if p.holds is None and found["Z-matrix"].holds:
+        p = Answer(_has_positive_image(A))
+    return p, Answer(True) if semidefinite or p.holds else _UNDECIDED
+
+
+def _reason_for_p(A: Integers, found: dict[str, Answer]) -> str:
+    if found["positive definite"].holds:
+        return "it is positive definite"
+    if any((2 * A.diagonal() > abs(A).sum(axis=axis)).all() for axis in (0, 1)):
+        return "a positive diagonal dominates it"
+    return ""
+
+
+def _has_positive_image(A: Integers) -> bool | None:
+    """Whether Ax = e for some x > 0, which for a Z-matrix is the same as being a P-matrix."""
+    n = len(A)
+    if n <= _EXACT_ORDER:
+        matrix = fmpz_mat(A.tolist())
+        return matrix.det() != 0 and min(matrix.solve(fmpz_mat(n, 1, [1] * n)).entries()) > 0
+    x = np.linalg.lstsq(_floats(A), np.ones(n), rcond=None)[0].astype(np.float64)
+    return True if (x > 0).all() and (A @ _integers(x) > 0).all() else None
+
+
+def _is_game(M: Floats, q: Floats) -> bool:
+    """M = [[0, A], [B, 0]] up to order, and on each side one sign in q and the other in M."""
+    first = M[:1].ravel() == 0
+    across = first[:, None] != first
+    one_sign = all(len(set(np.sign(q[side]))) == 1 for side in (first, ~first))
+    return bool(one_sign and q.all() and (np.sign(M) == -np.sign(q)[:, None] * across).all())
+
+
+def _indices(chosen: Any) -> str:
+    return "{" + ", ".join(str(i + 1) for i in chosen) + "}"
+
+
+def consequences(problem: LCP, found: dict[str, Answer]) -> dict[str, str]:
+    """What the classes say about existence, uniqueness and the choice of method.
+
+    With free variables only two theorems carry over: those for P and for semidefinite matrices.
+    """
+    has = {name for name, answer in found.items() if answer.holds}
+    if problem.free:
+        has &= {"P-matrix", "positive semidefinite", "symmetric"}
+    if "P-matrix" in has:
+        return {
+            "Existence": "M is a P-matrix, so there is a solution for every q.",
+            "Uniqueness": "For the same reason there is exactly one.",
+            "Method": "bpp and lemke are both sure to reach it, and bpp is usually the faster.",
+        }
+    return {
+        "Existence": _existence(problem, has),
+        "Uniqueness": _uniqueness(problem, has, found["P-matrix"].holds),
+        "Method": _method(has),
+    }
+
+
+def _existence(problem: LCP, has: set[str]) -> str:
+    if (problem.q >= 0).all() and not problem.q[list(problem.free)].any():
+        return "z = 0 is a solution, since q is itself a feasible w."
+    if "strictly copositive" in has:
+        return "M is strictly copositive, so there is a solution for every q."
+    if "bimatrix game" in has:
+        return "Every game has an equilibrium, so there is a solution."
+    if_feasible = "so there is a solution if the linear constraints have a point."
+    if "positive semidefinite" in has:
+        return f"M is positive semidefinite, {if_feasible}"
+    if "Z-matrix" in has:
+        return f"M is a Z-matrix, {if_feasible} Their least point is one."
+    return "Nothing found here promises a solution, even if the linear constraints have a point."
+
+
+def _uniqueness(problem: LCP, has: set[str], is_p: bool | None) -> str:
+    if "positive semidefinite" in has:
+        same = " M is symmetric, so all have the same w." * ("symmetric" in has)
+        return f"The solutions form a convex set: none, one or infinitely many.{same}"
+    if "bimatrix game" in has:
+        return "Each equilibrium gives a solution, and a game may have many."
+    if is_p is False and not problem.free:
+        return "M is not a P-matrix, so some q has several solutions. This q may or may not."
+    return "Nothing found here rules out several solutions."
+
+
+def _method(has: set[str]) -> str:
+    if "Karčicka's form" in has:
+        return "karcicka reaches a verdict in closed form."
+    if "positive semidefinite" in has:
+        return "lemke is sure to end at a solution, or on a ray that proves there is none."
+    if "strictly copositive" in has:
+        return "lemke is sure to end at a solution."
+    if "bimatrix game" in has:
+        return "auto uses the method of Lemke and Howson. lemke itself may end on a ray."
+    return (
+        "lemke and bpp may end without a verdict. The tree searches auto, enqp, enblp, btp and "
+        "judice-mitra take any M."
+    )
+
+
+def described(problem: LCP, style: Text) -> Iterator[str]:
+    """The paragraphs on the matrix."""
+    found = classify(problem)
+    words = {True: "yes", False: "no", None: "not decided"}
+    rows = [(name, words[answer.holds], answer.reason) for name, answer in found.items()]
+    yield style.table(Table(("class of M", "", ""), rows, left=(0, 1, 2)))
+    if problem.free:
+        yield style.prose(
+            "Some variables are free, so only the theorems on P-matrices and on positive "
+            "semidefinite matrices are used."
+        )
+    for topic, text in consequences(problem, found).items():
+        yield style.prose(f"{topic}: {text}")
