@@ -59,7 +59,7 @@ def solve_all(
     search = Enumeration(task, on_vertex)
     try:
         if method == "auto":
-            search.run(scored.loop, scored.rules(problem.n, every_pair=True))
+            search.run(scored.loop, *scored.rules(problem.n, every_pair=True))
         else:
             search.run(judice_mitra.loop)
         verdict = search.verdict()

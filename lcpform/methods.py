@@ -136,7 +136,7 @@ def _result(
     z = w = residual = None
     if outcome.status is Status.SOLVED:
         assert outcome.z is not None
-        residual, z, w = judge(task.problem, outcome.z + 0.0)
+        residual, z, w = outcome.judgement or judge(task.problem, outcome.z + 0.0)
         if not residual <= TOLERANCE:
             z = w = residual = certificate = None
             message = "numerical trouble: in floating point, the point found fails the check"

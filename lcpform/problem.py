@@ -158,7 +158,7 @@ def as_array(data: Any, label: str, *, finite: bool = True) -> Floats:
         array = np.asarray(data.toarray() if is_sparse(data) else data)
     except ValueError:
         raise LCPError(f"{label} has rows of different lengths") from None
-    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+    if array is not data and np.ma.is_masked(data):
         raise LCPError(f"{label} has masked entries: fill them first")
     if array.dtype.kind not in "fiub":
         for entry in np.asarray(data, dtype=object).flat:
@@ -168,7 +168,7 @@ def as_array(data: Any, label: str, *, finite: bool = True) -> Floats:
         array = np.array(array, dtype=np.float64, order="C")
     except OverflowError:
         raise LCPError(f"{label} has a number too large for floating point") from None
-    if finite and not np.isfinite(array).all():
+    if finite and np.count_nonzero(np.isfinite(array)) < array.size:
         place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         raise _not_finite(label, np.atleast_1d(array)[tuple(place)], place)
     array.setflags(write=False)
@@ -273,15 +273,21 @@ def _measure(problem: LCP, z: Floats) -> Judgement:
         negative[list(problem.free)] = False
     slack = np.maximum(w, 0.0)
     slack[equation] = 0.0
-    residual = float((np.abs(w - slack) / terms).max(initial=0.0))
-    if negative.any() or not math.isfinite(residual + terms.max(initial=0.0)):
+    residual = _largest(np.abs(w - slack) / terms)
+    if np.count_nonzero(negative) or not math.isfinite(residual + _largest(terms)):
         return Judgement(math.inf, z, w)
     if residual <= TOLERANCE:
         visible = max(_HEADROOM * residual, _ROUNDING)
         anchored = q_size >= visible * terms
-        if not anchored.all() and _drowns_q(problem, z_size, slack, terms, anchored, visible):
+        adrift = np.count_nonzero(anchored) < problem.n
+        if adrift and _drowns_q(problem, z_size, slack, terms, anchored, visible):
             residual = math.inf
     return Judgement(residual, z, slack)
+
+
+def _largest(numbers: Floats) -> float:
+    """The maximum, or NaN. On few numbers this beats max(), as count_nonzero beats any()."""
+    return numbers.item(numbers.argmax()) if len(numbers) else 0.0
 
 
 def _measure_without_noise(problem: LCP, z: Floats) -> Judgement | None:

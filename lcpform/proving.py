@@ -57,7 +57,7 @@ def _corrected(outcome: Outcome, certificate: dict[str, Any]) -> Outcome:
     status = Status(certificate["status"])
     z = rounded_point(certificate) if status is Status.SOLVED else None
     if status is outcome.status:
-        return replace(outcome, z=z)
+        return Outcome(status, outcome.message, z)
     return Outcome(
         status, f"exact arithmetic corrects the floating-point verdict {outcome.status}", z
     )

@@ -23,7 +23,7 @@ class Status(StrEnum):
     @property
     def is_verdict(self) -> bool:
         """Whether the status says if there is a solution."""
-        return self not in (Status.INCONCLUSIVE, Status.LIMIT)
+        return self not in ("inconclusive", "limit")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -75,13 +75,14 @@ def scale(problem: LCP, *, balance: bool = True) -> Scaled:
             rows, data = places // max(n, 1), M.ravel()[places]
             columns = places - rows * n
         row, column = _shifts(rows, columns, data, q)
-        with np.errstate(over="ignore", under="ignore"):
+        with np.errstate(all="ignore"):
             z_unit, w_unit = np.exp2(column), np.exp2(-row)
             balanced, right = data * z_unit[columns] / w_unit[rows], q / w_unit
             # Data that span the whole range of floating point cannot be scaled without loss.
             balance = bool(
                 (balanced * w_unit[rows] / z_unit[columns] == data).all()
                 and (right * w_unit == q).all()
+                and 0 < z_unit.min(initial=1.0) <= z_unit.max(initial=1.0) < np.inf
             )
     if not balance:
         return Scaled(M.copy(), q.copy(), problem.free, np.ones(n), np.ones(n))
@@ -109,7 +110,7 @@ def _shifts(rows: Ints, columns: Ints, data: Floats, q: Floats) -> tuple[Floats,
     sizes = np.sort(exponents[len(data) :] + row[present])
     sizes = sizes[sizes >= sizes[-1] - 40] if len(sizes) else np.zeros(1)  # rounding noise aside
     typical = sizes[len(sizes) // 2]
-    return (row - typical).clip(-1000, 1000), (column + typical).clip(-1000, 1000)
+    return row - typical, column + typical
 
 
 @kernel

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from lcpform.problem import LCP, Floats, LCPError
+from lcpform.problem import LCP, Floats, Judgement, LCPError
 from lcpform.result import Status
 
 if TYPE_CHECKING:
@@ -115,6 +115,7 @@ class Outcome:
     status: Status
     message: str = ""
     z: Floats | None = None
+    judgement: Judgement | None = None  # the check of this z, if the method has had to make it
 
 
 def luby() -> Iterator[int]:

@@ -109,11 +109,19 @@ def test_sweeps_that_diverge_do_no_harm():
 
 def test_an_attempt_is_bounded_and_gives_up_early():
     assert bpp.attempt(Task(generate("definite", 50)), 20).status == "solved"
-    for family, budget, most in (("definite", 1, 1), ("sherali-ind", 100, 6), ("prob8", 100, 9)):
-        task = Task(generate(family, 60))
+    cases = ("definite", 30, 1, 1), ("sherali-ind", 60, 100, 6), ("prob8", 60, 100, 9)
+    for family, n, budget, most in cases:
+        task = Task(generate(family, n))
         assert bpp.attempt(task, budget).status == "inconclusive"
         assert task.pivots <= most
         assert not task.details
+
+
+def test_a_guessed_basis_saves_factorisations():
+    problem = generate("definite", 200)
+    guessed, cold = solve(problem), solve(problem, "bpp")
+    assert guessed.pivots < cold.pivots - 1
+    assert guessed.z == pytest.approx(cold.z)
 
 
 def test_a_limit_leaves_a_basis_to_go_on_from():

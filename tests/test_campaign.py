@@ -4,8 +4,9 @@ import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
-from oracle import ROOT
+from oracle import ROOT, brute_force, true_vertices
 
 import lcpform
 
@@ -13,12 +14,20 @@ sys.path.insert(0, str(ROOT / "experiments"))
 import campaign
 
 
+def is_beyond_floating_point(fault):
+    """No verdict, where an exact vertex is so large that, rounded, it fails the check."""
+    grade, _, number, *_ = fault.split()
+    problem = campaign.draw(int(number))[1]
+    vertices = np.array(true_vertices(problem, brute_force(problem)[1])[0], dtype=float)
+    huge = [z for z in vertices if abs(z).max() > 1e9]
+    return grade == "undecided:" and not all(map(problem.is_solution, huge))
+
+
 @pytest.mark.parametrize("method", campaign.EVERYTHING)
 def test_a_slice_has_no_fault(method):
     faults = []
     counts = campaign.run(range(240), [method], report=faults.append)
-    # Problem 7 has one solution, near 1e10, so large that no floating-point z passes the check.
-    assert [line for line in faults if not line.startswith("undecided: problem 7 ")] == []
+    assert [line for line in faults if not is_beyond_floating_point(line)] == []
     assert counts[method]["right"] >= 20
 
 

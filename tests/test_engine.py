@@ -27,7 +27,7 @@ def test_every_tableau_of_a_search_equals_plain_linear_algebra(family, order, co
     tableau, n = search.tableau, search.task.problem.n
     system = np.column_stack([-search.tree.M, np.eye(n)])
     leaves = 0
-    for _ in islice(search.leaves(scored.loop, scored.rules(n)), 300):
+    for _ in islice(search.leaves(scored.loop, *scored.rules(n)), 300):
         live = tableau.counts[LIVE] + 1
         sides = np.column_stack([search.tree.q, system[:, tableau.nonbasic[1:live]]])
         expected = np.linalg.solve(system[:, tableau.basic], sides)
@@ -40,12 +40,12 @@ def test_every_tableau_of_a_search_equals_plain_linear_algebra(family, order, co
 def test_a_corrupted_tableau_is_repaired_and_prunes_nothing_wrongly(seed):
     problem, rng = generate("sherali-ind", 14, seed), np.random.default_rng(seed)
     search, rules = Search(Task(problem)), scored.rules(14)
-    search.advance(scored.loop, rules, work=1000)
+    search.advance(scored.loop, *rules, work=1000)
     search.tableau.T[:, :14] += rng.normal(size=(15, 14))
     search.tableau.T[:, 0] = np.abs(search.tableau.T[:, 0]) + 1
     search.tableau.T[0, 0] = -1  # a row that looks like a proof of infeasibility
     search.count[tree.PHASE], search.count[tree.ROW] = tree.REFUTE, 0
-    assert problem.is_solution(search.finish(scored.loop, rules).z)
+    assert problem.is_solution(search.finish(scored.loop, *rules).z)
 
 
 def test_a_search_of_a_million_pivots_stays_accurate():

@@ -1,6 +1,6 @@
 """`auto`: the stages in order of their cost. The last is complete for any M."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -17,54 +17,60 @@ from lcpform.task import Outcome, Task, whole_number
 _FIRST_TURNS = 6
 # Past this order a sparse problem is cheaper to take apart than to search for a moment.
 _SMALL = 300
+_CHEAP = ("game", "bpp", "blocks", "lemke")
 
 
 def solve(task: Task, *, threads: int = 1) -> Outcome:
-    threads = min(whole_number(threads, "threads", 1), 256)
-    with closing(_stages(task, threads)) as stages:
-        for stage, outcome in stages:
-            if outcome and (outcome.status.is_verdict or stage == "tree"):
-                task.details["stage"] = stage
-                return Outcome(
-                    outcome.status, outcome.message or f"by the stage {stage}", outcome.z
-                )
-    return _too_large()
+    for stage, outcome in _stages(task, min(whole_number(threads, "threads", 1), 256)):
+        if outcome and outcome.status.is_verdict:
+            task.details["stage"] = stage
+            message = outcome.message or f"stage: {stage}"
+            return Outcome(outcome.status, message, outcome.z, outcome.judgement)
+    return outcome if outcome and stage == "tree" else _too_large()
 
 
-def _stages(task: Task, threads: int) -> Generator[tuple[str, Outcome | None], None, None]:
+def _stages(task: Task, threads: int) -> Iterator[tuple[str, Outcome | None]]:
     problem, n = task.problem, task.problem.n
-    if problem.q.min(initial=0.0) >= 0 and not problem.q[list(problem.free)].any():
+    if not np.count_nonzero(problem.q < 0) and not problem.q[list(problem.free)].any():
         yield "trivial", Outcome(Status.SOLVED, z=np.zeros(n))
     yield "karcicka", karcicka.attempt(task)
-    yield "game", structure.game(task)
-    attempts: list[tuple[str, Callable[[], Outcome | None]]] = [
-        ("bpp", lambda: bpp.attempt(task, 50 + n // 10)),
-        (
-            "blocks",
-            lambda: structure.by_blocks(task, partial(solve, threads=threads), _feasibility),
-        ),
-        ("lemke", lambda: lemke.attempt(task, 3 * n + 20) if fits or sparse else None),
-    ]
     fits, sparse = n * n <= DENSE_ENTRIES, is_sparse(problem.M)
-    early = ("bpp", "blocks", "lemke") if not fits or (sparse and n > _SMALL) else _suited(problem)
-    yield from ((stage, attempt()) for stage, attempt in attempts if stage in early)
+    early = _CHEAP if not fits or (sparse and n > _SMALL) else _suited(problem)
+    for stage in early:
+        yield stage, _attempt(task, stage, threads)
     if fits:
         with closing(portfolio.turns(task, threads)) as turns:
-            yield from (("tree", outcome) for outcome in islice(turns, _FIRST_TURNS))
-            yield from ((stage, attempt()) for stage, attempt in attempts if stage not in early)
-            yield from (("tree", outcome) for outcome in turns)
-    elif sparse:
-        yield "lemke", lemke.attempt(task, 100 * n)
+            outcome = next(filter(None, islice(turns, _FIRST_TURNS)), None)
+            if outcome is None or not outcome.status.is_verdict:
+                late = (stage for stage in _CHEAP if stage not in early)
+                yield from ((stage, _attempt(task, stage, threads)) for stage in late)
+            outcome = outcome or next(filter(None, turns))
+        yield "tree", outcome
 
 
 def _suited(problem: LCP) -> tuple[str, ...]:
-    """The methods to try before the tree: those whose class of matrix the diagonal allows."""
+    """The stages to try before the tree: those whose class of matrix the diagonal allows."""
     M = problem.M
-    i = int(M.diagonal().argmin())
+    i = M.diagonal().argmin()
     if M[i, i] > 0:
         return "bpp", "lemke"
-    semidefinite = M[i, i] == 0 and not abs(M[[i]] + M[:, [i]].T).sum()
-    return ("lemke",) if semidefinite else ()
+    if M[i, i] < 0:
+        return ()
+    semidefinite = is_sparse(M) or not np.count_nonzero(M[i] + M[:, i])
+    return ("game", "lemke") if semidefinite else ("game",)
+
+
+def _attempt(task: Task, stage: str, threads: int) -> Outcome | None:
+    n = task.problem.n
+    if stage == "game":
+        return structure.game(task)
+    if stage == "bpp":
+        return bpp.attempt(task, 50 + n // 10)
+    if stage == "blocks":
+        return structure.by_blocks(task, partial(solve, threads=threads), _feasibility)
+    if n * n <= DENSE_ENTRIES:
+        return lemke.attempt(task, 3 * n + 20)
+    return lemke.attempt(task, 100 * n) if is_sparse(task.problem.M) else None  # the last resort
 
 
 def _feasibility(task: Task) -> Outcome:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lcpform.pivoting.basis import Basis, checked_point, free_mask, starting_basis
 from lcpform.pivoting.bpp_blocks import Blocks, blocks_of
-from lcpform.pivoting.bpp_kernels import ROUND, descend, negatives
+from lcpform.pivoting.bpp_kernels import ROUND, descend, guess_basis, negatives
 from lcpform.problem import Bools, Ints, is_sparse
 from lcpform.result import Status
 from lcpform.task import Outcome, Step, Task
@@ -20,6 +20,8 @@ from lcpform.task import Outcome, Step, Task
 _PATIENCE, _ATTEMPT_PATIENCE = 10, 3
 # Up to this order Python would cost more than the arithmetic, so the first steps are compiled.
 _COMPILED = 128
+# Past this order, sweeps that guess the basis cost less than the factorisations that they save.
+_GUESSED = 30
 
 
 def solve(task: Task, *, start: object = None) -> Outcome:
@@ -34,7 +36,9 @@ def solve(task: Task, *, start: object = None) -> Outcome:
 
 def attempt(task: Task, iterations: int) -> Outcome:
     """At most so many block pivots. It gives up as `inconclusive` once progress stops."""
-    basic = free_mask(task.problem)
+    problem, basic = task.problem, free_mask(task.problem)
+    if problem.n > _GUESSED and not is_sparse(problem.M):
+        guess_basis(problem.M, problem.q, basic, np.zeros(problem.n))
     outcome = _run(task, basic, cold=True, iterations=iterations)
     if outcome.z is not None:
         task.details["basis"] = Basis(basic).to_dict()

@@ -84,6 +84,30 @@ def dense_point(M: Floats, q: Floats, F: Ints, x: Floats, point: Floats) -> bool
 
 
 @kernel
+def guess_basis(M: Floats, q: Floats, basic: Bools, z: Floats) -> None:
+    """Add to the free pairs in `basic` those that damped projected Gauss-Seidel makes positive.
+
+    A sweep costs a small part of a factorisation. If the sweeps do not settle, none is added.
+    """
+    first = moved = 0.0
+    for sweep in range(12):
+        moved = 0.0
+        for i in range(len(q)):
+            w = q[i]
+            for j in range(len(q)):
+                w += M[i, j] * z[j]
+            change = -0.5 * w / M[i, i]
+            change = change if basic[i] or change > -z[i] else -z[i]
+            z[i] += change
+            moved += abs(change)
+        first = first if sweep else moved
+        if not moved <= 4 * first:
+            return
+    for i in range(len(q)):
+        basic[i] |= (z[i] > 0) & (moved < 0.5 * first)
+
+
+@kernel
 def descend(
     M: Floats, q: Floats, basic: Bools, free: Bools, budget: int, work: Floats, indices: Ints
 ) -> tuple[int, int, bool]:

@@ -47,9 +47,9 @@ def solve(
         task.details["start_pivots"] = task.pivots
         if search.count[PHASE] == phases.EXHAUSTED:
             return search.verdict()
-        if (z := search.checked_point()) is not None:
+        if outcome := search.solution():
             task.details["solved_by_start"] = True
-            return search.solved(z)
+            return outcome
         search.count[PHASE], variables = phases.FEASIBLE, 2 * task.problem.n
         memory = Memory(
             penalty=np.zeros(variables, np.int64),

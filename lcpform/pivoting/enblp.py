@@ -35,12 +35,12 @@ def solve(task: Task, *, epsilon: float = 0.1) -> Outcome:
     search = _GLCP(task)
     task.details["glcps"] = 1
     while search.enumerate():
-        if (z := search.checked_point()) is not None:
-            return search.solved(z)
+        if outcome := search.solution():
+            return outcome
         if regular := search.reopen():
             search.advance(_restricted_simplex, search.cost)
-            if (z := search.checked_point()) is not None:
-                return search.solved(z)
+            if outcome := search.solution():
+                return outcome
         if not (regular and search.tighten(epsilon)):
             # The objective is too near zero to bound, and yet the point is no solution.
             if not search.settle():
@@ -107,13 +107,13 @@ class _GLCP(Search):
             self.count[PHASE] = phases.REPRICE if self.reopen() else phases.TROUBLE
             share += share // 4
 
-    def checked_point(self) -> Floats | None:
+    def solution(self) -> Outcome | None:
         """Most solutions of a GLCP are far from solving the LCP, and need no closer look."""
         values = point(self.tableau)
         gap = np.minimum(values[: self.n], values[4 * self.n : 5 * self.n]).max(initial=0.0)
-        if self.solution is None and gap > tolerances.SAFE_PIVOT:
+        if self.settled is None and gap > tolerances.SAFE_PIVOT:
             return None
-        return super().checked_point()
+        return super().solution()
 
     def reopen(self) -> bool:
         """Make the present basis the root of a new tree. False if it is singular."""

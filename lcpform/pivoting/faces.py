@@ -43,7 +43,7 @@ class Enumeration(Search):
             self.count[tree.PHASE] = tree.PRUNED
 
     def _is_nearly_singular(self) -> bool:
-        """Whether some tableau has an entry, a ratio of minors, that is tiny but is not rounding."""
+        """Whether some tableau has an entry, a ratio of minors, that is tiny but no rounding."""
         if self.task.scaled.has_few_digits():
             return False
         n = self.task.problem.n

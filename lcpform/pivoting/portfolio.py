@@ -48,20 +48,20 @@ def turns(task: Task, threads: int) -> Generator[Outcome | None, None, None]:
 
 def leaves(task: Task) -> Iterator[tuple[list[int], list[int], int]]:
     """The pruned nodes of the complete search, as the plan of a certificate."""
-    return Search(task).leaves(scored.loop, scored.rules(task.problem.n))
+    return Search(task).leaves(scored.loop, *scored.rules(task.problem.n))
 
 
 def feasibility(task: Task) -> Outcome:
     """The verdict for a problem that is known to have no solution: the root alone tells which."""
     search = Search(task)
-    search.advance(scored.loop, scored.rules(task.problem.n), nodes=0)
+    search.advance(scored.loop, *scored.rules(task.problem.n), nodes=0)
     return search.verdict()
 
 
 def _complete(task: Task, work: int) -> Lane:
     search, rules = Search(task), scored.rules(task.problem.n)
     while True:
-        yield search.solve(scored.loop, rules, work=search.count[WORK] + work)
+        yield search.solve(scored.loop, *rules, work=search.count[WORK] + work)
 
 
 def _restarting(task: Task, work: int, number: int) -> Lane:
@@ -71,7 +71,7 @@ def _restarting(task: Task, work: int, number: int) -> Lane:
         rules = scored.rules(n, **_RESTARTS[(restart + number) % len(_RESTARTS)])
         while search.count[phases.PHASE] != phases.HALTED:
             stop = search.count[WORK] + work
-            outcome = search.solve(scored.loop, rules, work=stop, nodes=size * (n + 10))
+            outcome = search.solve(scored.loop, *rules, work=stop, nodes=size * (n + 10))
             if outcome and not outcome.status.is_verdict:
                 break  # a doubt here is no reason to end the complete search
             yield outcome

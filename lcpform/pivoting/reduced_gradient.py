@@ -95,10 +95,10 @@ def descent_pivot(
 
 
 @step
-def steepest_pivot(tableau: Tableau, tree: Tree) -> tuple[int, int]:
-    """A cheaper descent on the plain z'w: the first of the three steepest edges that lowers it."""
+def steepest_pivot(tableau: Tableau, tree: Tree, weight: Floats) -> tuple[int, int]:
+    """A cheaper descent, for unit weights: the first of the three steepest edges that lowers g."""
     T, m, live = tableau.T, len(tableau.basic), tableau.counts[LIVE]
-    gradient, steepness, weight = tree.scratch[0], tree.scratch[1], tree.scratch[2]
+    gradient, steepness = tree.scratch[0], tree.scratch[1]
     for i in range(T.shape[1]):
         other = tree.partner[tableau.basic[i]] if i < m else NONE
         gradient[i] = 0.0 if other == NONE else max(value(tableau, other), 0.0)
@@ -111,8 +111,6 @@ def steepest_pivot(tableau: Tableau, tree: Tree) -> tuple[int, int]:
         length = 1.0 + abs(length - column[m] ** 2)
         steepness[c] = fall**2 / length if fall > tolerances.ZERO else 0.0
     tableau.counts[WORK] += live * T.shape[1]
-    for v in range(len(tableau.place)):
-        weight[v] = 1.0
     pairs = basic_pairs(tableau, tree)
     for _ in range(3):
         best, steepness[0] = NO_COLUMN, 0.0

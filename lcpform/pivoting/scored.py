@@ -21,7 +21,6 @@ from lcpform.problem import Floats
 
 class Rules(NamedTuple):
     activity: Floats  # of each pair: a fading count of its pruned children
-    descend: bool  # lower z'w at each node before branching
     reprice: bool  # give each child a new objective, instead of its parent's
     z_first: bool  # enter z = 0 first, instead of the child that is nearer
     every_pair: bool  # branch on until each pair has a starred member, to find all solutions
@@ -34,13 +33,14 @@ def rules(
     reprice: bool = False,
     z_first: bool = False,
     every_pair: bool = False,
-) -> Rules:
-    """By default, the rules that make the smallest whole tree."""
-    return Rules(np.zeros(n), descend, reprice, z_first, every_pair)
+) -> tuple[Rules, Floats | None]:
+    """The arguments of `loop`. By default, those that make the smallest whole tree."""
+    return Rules(np.zeros(n), reprice, z_first, every_pair), np.ones(2 * n) if descend else None
 
 
 @kernel
-def loop(tableau: Tableau, tree: Tree, rules: Rules) -> None:
+def loop(tableau: Tableau, tree: Tree, rules: Rules, weight: Floats | None) -> None:
+    """With weights, it lowers z'w before each branch. Without, that code is not even compiled."""
     count, n = tableau.counts, len(tableau.basic)
     while running(tableau, tree):
         r, c = NO_ROW, NO_COLUMN
@@ -53,8 +53,8 @@ def loop(tableau: Tableau, tree: Tree, rules: Rules) -> None:
         elif count[PHASE] == phases.CHILD:
             count[PHASE] = phases.REPRICE if rules.reprice else phases.RESTORE
         else:
-            if rules.descend and count[phases.NODE_PIVOTS] < 4 * n:
-                r, c = steepest_pivot(tableau, tree)
+            if weight is not None and count[phases.NODE_PIVOTS] < 4 * n:
+                r, c = steepest_pivot(tableau, tree, weight)
             if c == NO_COLUMN:
                 variable, reason = _choose(tableau, tree, rules)
                 if variable == NONE:

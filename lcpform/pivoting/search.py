@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from lcpform.pivoting.tableau import (
     point,
     refactor,
 )
-from lcpform.problem import TOLERANCE, Floats, Ints, judge
+from lcpform.problem import TOLERANCE, Floats, Ints, Judgement, judge
 from lcpform.result import Status
 from lcpform.task import Outcome, Task
 
@@ -54,7 +55,7 @@ class Search:
             np.arange(len(kind)) * 0.618034 % 1 / 16 if rng is None else rng.random(len(kind))
         )
         self.tree = tree.new_tree(self.tableau, M, q, partner, cost)
-        self.solution: Floats | None = None  # set where rational arithmetic finds one
+        self.settled: Judgement | None = None  # a solution that rational arithmetic has found
         self.undecided = 0
         self._counted = (0, 0)
         self._troubled: tuple[bytes, int] = (b"", 0)
@@ -93,9 +94,8 @@ class Search:
                 return self.verdict()
             if phase != tree.FOUND:
                 return None
-            z = self.checked_point()
-            if z is not None:
-                return self.solved(z)
+            if outcome := self.solution():
+                return outcome
             self.count[tree.PHASE] = tree.TROUBLE
 
     def finish(self, loop: Loop, *arguments: Any) -> Outcome:
@@ -205,42 +205,40 @@ class Search:
         return found if isinstance(found, Solution) else None
 
     def settle(self) -> bool:
-        """Decide this node in rational arithmetic. True if that gives `solution`."""
+        """Decide this node in rational arithmetic. True if that gives a solution."""
         if found := self.exact_solution(self.path()):
-            z = rounded(found.z)
-            if self.task.problem.is_solution(z):
-                self.solution = z
+            judged = judge(self.task.problem, rounded(found.z))
+            if judged.residual <= TOLERANCE:
+                self.settled = judged
                 return True
             self.undecided += 1  # floating point cannot hold this solution
         return False
 
-    def checked_point(self) -> Floats | None:
-        """The solution at this node in the user's units, if it passes the problem's check."""
-        if self.solution is not None:
-            return self.solution
-        best = self._judged()
-        if best[0] > _POLISHED and refactor(
+    def solution(self) -> Outcome | None:
+        """The outcome `solved`, if the point at this node passes the problem's check."""
+        best = self.settled or self._judged()
+        if best.residual > _POLISHED and refactor(
             self.tableau, self.tree.M, self.tree.q, values_only=True
         ):
-            best = min(self._judged(), best, key=lambda pair: pair[0])
-        return best[1] if best[0] <= TOLERANCE else None
+            best = min(self._judged(), best, key=attrgetter("residual"))
+        if best.residual <= TOLERANCE:
+            return Outcome(Status.SOLVED, self._remark().removeprefix("; "), best.z, best)
+        return None
 
-    def _judged(self) -> tuple[float, Floats]:
-        """The basic solution with its residual. A value near zero is tried both ways."""
-        z = self._z()
-        tried = []
+    def _judged(self) -> Judgement:
+        """The check of the basic solution. A value near zero is tried both ways."""
+        z, tried = self._z(), []
         for zero in (tolerances.ZERO, 10 * tolerances.NOISE, 0.0):
-            rounded = np.where(np.abs(z) <= zero, 0.0, z) * self.task.scaled.z_unit
-            tried.append(judge(self.task.problem, rounded)[:2])
-            if tried[-1][0] <= _POLISHED or not z[np.abs(z) <= zero].any():
+            small = np.abs(z) <= zero
+            tried.append(
+                judge(self.task.problem, np.where(small, 0.0, z) * self.task.scaled.z_unit)
+            )
+            if tried[-1].residual <= _POLISHED or not z[small].any():
                 break
-        return min(tried, key=lambda pair: pair[0])
+        return min(tried, key=attrgetter("residual"))
 
     def _z(self) -> Floats:
         return point(self.tableau)[: self.task.problem.n]
-
-    def solved(self, z: Floats) -> Outcome:
-        return Outcome(Status.SOLVED, self._remark().removeprefix("; "), z)
 
     def verdict(self) -> Outcome:
         """What it means that no node is left."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcpform.compiled import step
 from lcpform.pivoting import tolerances
-from lcpform.pivoting.tableau import FREE, LIVE, NONNEGATIVE, STARRED, WORK, Tableau
+from lcpform.pivoting.tableau import FREE, LIVE, NONNEGATIVE, STARRED, WAS_DENSE, WORK, Tableau
 from lcpform.problem import Floats
 
 NO_ROW, NO_COLUMN = -1, 0
@@ -127,7 +127,11 @@ def infeasible_row(tableau: Tableau, norm: Floats) -> int:
         )
     if found < 2:
         return rows[0] if found else NO_ROW
-    row_norms(tableau, found, norm)
+    if tableau.counts[WAS_DENSE]:
+        row_norms(tableau, found, norm)
+    else:  # the lengths of the rows would cost far more than a sparse pivot
+        for i in rows[:found]:
+            norm[i] = 1.0
     best = rows[0]
     for i in rows[1:found]:
         if values[i] ** 2 * norm[best] > values[best] ** 2 * norm[i]:
