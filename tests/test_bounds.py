@@ -1,7 +1,6 @@
 """Problems with bounds, against their definition."""
 
 import itertools
-import json
 
 import numpy as np
 import pytest
@@ -59,16 +58,15 @@ def test_far_bounds_cost_no_digits():
     assert solved(problem)["z"] == pytest.approx([0.3, -0.5], rel=1e-12)
 
 
-def test_a_sparse_problem_stays_sparse_through_json():
+def test_a_sparse_problem_stays_sparse():
     q = np.linspace(-3, 3, 20)
     problem = BoundedLCP(sparse.eye(20), q, [None] * 10 + [-1] * 10, 2)
-    again = BoundedLCP.from_dict(json.loads(json.dumps(problem.to_dict(), allow_nan=False)))
-    assert sparse.issparse(again.lcp.M)
-    assert solved(again)["z"] == pytest.approx((-q).clip(-1, 2))
+    assert sparse.issparse(problem.lcp.M)
+    assert solved(problem)["z"] == pytest.approx((-q).clip(-1, 2))
 
 
 def test_the_default_bounds_are_those_of_an_lcp():
-    problem = BoundedLCP.from_dict({"M": [[3]], "q": [1]})
+    problem = BoundedLCP([[3]], [1])
     assert (problem.lcp.M.tolist(), problem.lcp.free) == ([[3]], ())
 
 

@@ -67,6 +67,11 @@ def triplets(rows="[0]", shape="[2, 2]"):
         '{"M": [[1]], "q": [1], "version": 2}': "version 2 of the layout",
         '{"M": [[1]], "q": [1], "upper": 1, "free": [0]}': "free cannot stand beside bounds",
         '{"D": [[1]], "A": [[1]], "b": [1]}': "there is no c",
+        '{"D": [[1]], "c": [1], "A_eq": [[1]]}': "no key 'A_eq'",
+        '{"D": [[1]], "c": [1], "A": [[1]], "b": [0], "u": [1]}': "no key 'u'",
+        '{"D": {"rows": [0]}, "c": [1]}': "has no columns",
+        '{"A": [[1]], "B": [[1]], "version": 2}': "upgrade",
+        '{"A": [[2, 1], [1, 2]], "b": [1, 1]}': "an LCP needs M and q",
         '{"P": [[1]], "q": [1], "A": [[1]], "b": [1]}': "there is no M",
         "[[1, 2]]": "one object",
         triplets("[0, 0]"): "entry 2 of the sparse matrix has the place of an earlier one",
@@ -95,13 +100,15 @@ def test_a_key_that_looks_like_a_bound_is_reported(tmp_path):
             BoundedLCP([[2, 0], [0, 1]], [1, 2], [-np.inf, 1], [np.inf, 1.5])
         ),
         '{"M": [[2]], "q": [1], "lower": null}': BoundedLCP([[2]], [1], None),
+        '{"D": {"shape": [1, 1], "i": [0], "j": [0], "v": [2]}, "c": [1], "Free": 0}': (
+            QuadraticProgram([[2]], [1], free=[0])
+        ),
     }.items(),
 )
 def test_games_programs_and_bounds(tmp_path, text, expected):
-    for content in (text, json.dumps(expected.to_dict())):
-        path = saved(tmp_path, "a.json", content)
-        assert read_entries(path)[0].problem.to_dict() == expected.to_dict()
-        assert data(lcpform.read(path)) == data(expected.lcp)
+    path = saved(tmp_path, "a.json", text)
+    assert type(read_entries(path)[0].problem) is type(expected)
+    assert data(lcpform.read(path)) == data(expected.lcp)
 
 
 def test_npz_of_numpy(tmp_path):

@@ -68,7 +68,7 @@ def test_one_equilibrium():
 
 def test_any_solution_of_the_lcp_is_an_equilibrium():
     for A, B in small_games(50, seed=3):
-        game = Game.from_dict(json.loads(json.dumps(Game(A, B).to_dict())))
+        game = Game(A, B)
         answer = game.answer(lcpform.solve(game.lcp).z)
         x, y = np.array(answer["x"]), np.array(answer["y"])
         assert regret(A, B, x, y) < 1e-9
@@ -90,8 +90,6 @@ def test_a_partial_list_is_an_error():
         (lambda: Game([[1, 2]], [[1], [2]]), "1 x 2 and 2 x 1"),
         (lambda: Game([], []), "needs a strategy"),
         (lambda: Game([[1]], [[np.nan]]), "B has NaN"),
-        (lambda: Game.from_dict({"A": [[1]]}), "there is no B"),
-        (lambda: Game.from_dict({"A": [[1]], "B": [[1]], "version": 2}), "upgrade"),
         (lambda: Game([[1]], [[1]]).answer([0, 0]), "does not solve"),
         (lambda: equilibrium([[1]], [[1]], label=2), "label"),
     ],

@@ -41,7 +41,7 @@ def test_the_game():
 
 
 def test_the_quadratic_program():
-    found = lcpform.QuadraticProgram.from_dict(load("nonconvex-qp")).kuhn_tucker_points()
+    found = lcpform.QuadraticProgram(*map(load("nonconvex-qp").get, "DcAb")).kuhn_tucker_points()
     assert found.best_is_global
     assert [*found.points[0].x, found.points[0].objective] == pytest.approx([0, 4, -4])
 

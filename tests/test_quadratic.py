@@ -94,13 +94,11 @@ def test_boundedness_against_linear_programs():
 
 @pytest.mark.parametrize("rows", [0, 1])
 @pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
-def test_to_json_and_back(kind, rows):
+def test_dense_and_sparse_data(kind, rows):
     constraints = (kind([[1.0, 1.0]]), [4]) if rows else ()
     program = QuadraticProgram(kind([[2.0, 2.0], [0.0, 2.0]]), [-3, -3], *constraints, free=[1])
-    again = QuadraticProgram.from_dict(json.loads(json.dumps(program.to_dict())))
-    assert sparse.issparse(again.lcp.M) == (kind is not np.array)
-    assert again.free == (1,)
-    found = again.kuhn_tucker_points()
+    assert sparse.issparse(program.lcp.M) == (kind is not np.array)
+    found = program.kuhn_tucker_points()
     assert found.best_is_global
     assert found.points[0].x == pytest.approx([1 + rows] * 2)
 
@@ -115,10 +113,8 @@ def test_to_json_and_back(kind, rows):
         ({"equations": [0]}, "equations must hold"),
         ({"free": 0}, "free must be a list"),
         ({"free": [True]}, "free must hold"),
-        ({"A_eq": [[1]]}, "no key 'A_eq'"),
-        ({"D": {"rows": [0]}}, "sparse D"),
     ],
 )
 def test_misuse(change, words):
     with pytest.raises(LCPError, match=words):
-        QuadraticProgram.from_dict({"D": [[1]], "c": [1]} | change)
+        QuadraticProgram(**{"D": [[1]], "c": [1]} | change)

@@ -1,17 +1,16 @@
 """An LCP with bounds, as a mixed LCP."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lcpform.applications.data import VERSION, arguments, bordered, plain, solution_of
+from lcpform.applications.data import Application, bordered, solution_of
 from lcpform.problem import LCP, Floats, LCPError, Matrix, as_vector, is_sparse
 
 
-class BoundedLCP:
+class BoundedLCP(Application):
     """Find lower <= z <= upper, with w = q + Mz >= 0 at a lower end, <= 0 at an upper, else 0.
 
     A bound is a vector or one number for all. None or an infinite value means no bound.
@@ -37,11 +36,11 @@ class BoundedLCP:
         below = np.flatnonzero(np.isfinite(self.lower) & ~natural)
         above = np.flatnonzero(np.isfinite(self.upper) & ~fixed)
         self._bounded = np.concatenate([below, above])
-        self._ends = np.concatenate([self.lower[below], self.upper[above]])
+        self._limits = np.concatenate([self.lower[below], self.upper[above]])
         signs = np.repeat([1.0, -1.0], [len(below), len(above)])
         self.lcp = LCP(
             bordered(self.M, self._border(signs)),
-            np.concatenate([self.q, 0.0 - signs * self._ends]),
+            np.concatenate([self.q, 0.0 - signs * self._limits]),
             np.flatnonzero(np.concatenate([~natural, fixed[self._bounded]])).tolist(),
         )
 
@@ -59,24 +58,11 @@ class BoundedLCP:
         """The z and w of this problem, from a solution of `lcp`."""
         point, multipliers = np.split(solution_of(self.lcp, z), [len(self.q)])
         point = point.clip(self.lower, self.upper)
-        point[self._bounded[multipliers != 0]] = self._ends[multipliers != 0]
+        point[self._bounded[multipliers != 0]] = self._limits[multipliers != 0]
         w = self.q + self.M @ point
         w = np.where(point > self.lower, np.minimum(w, 0.0), w)
         w = np.where(point < self.upper, np.maximum(w, 0.0), w)
         return {"z": (point + 0.0).tolist(), "w": (w + 0.0).tolist()}
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """From the keys M, q, lower and upper."""
-        return cls(**arguments(data, "a problem with bounds", ("M", "q"), ("lower", "upper")))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for JSON, with None for no bound."""
-        ends = {
-            key: [end if math.isfinite(end) else None for end in vector.tolist()]
-            for key, vector in (("lower", self.lower), ("upper", self.upper))
-        }
-        return {"version": VERSION, "M": plain(self.M), "q": self.q.tolist(), **ends}
 
     def __repr__(self) -> str:
         return f"<BoundedLCP of order {len(self.q)}>"

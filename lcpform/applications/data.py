@@ -1,6 +1,5 @@
-"""Reading the arguments that the applications have in common."""
+"""What the applications have in common."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,14 @@ from numpy.typing import ArrayLike
 
 from lcpform.problem import LCP, Floats, LCPError, Matrix, as_array, as_vector, is_sparse
 
-VERSION = 1
+
+class Application:
+    """A problem that is posed as an LCP. It is immutable, so that `lcp` keeps to its data."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self) or hasattr(type(self), name):
+            raise AttributeError(f"a {type(self).__name__} is immutable: make a new one")
+        super().__setattr__(name, value)
 
 
 def solution_of(problem: LCP, z: ArrayLike | None) -> Floats:
@@ -22,12 +28,13 @@ def solution_of(problem: LCP, z: ArrayLike | None) -> Floats:
 
 
 def as_matrix(data: Any, label: str) -> Matrix:
-    """A copy of a matrix of any shape. A sparse one stays sparse, and a flat list is one row."""
+    """A read-only copy of any shape. A sparse matrix stays sparse, and a flat list is one row."""
     if is_sparse(data):
         from scipy.sparse import csr_array
 
         matrix = csr_array(data, copy=True)
-        matrix.data = as_array(matrix.data, f"the list of nonzeros of {label}").copy()
+        matrix.sum_duplicates()
+        matrix.data = as_array(matrix.data, f"the list of nonzeros of {label}")
         return matrix
     array = as_array(data, label)
     if array.ndim > 2:
@@ -47,39 +54,3 @@ def bordered(corner: Matrix, border: Matrix) -> Matrix:
         return bmat([[corner, -csr_array(border).T], [csr_array(border), None]], format="csr")
     border = dense(border)
     return np.block([[corner, 0.0 - border.T], [border, np.zeros((len(border), len(border)))]])
-
-
-def plain(matrix: Matrix) -> Any:
-    """A matrix as JSON holds it: rows, or triplets if it is sparse."""
-    if not is_sparse(matrix):
-        return matrix.tolist()
-    entries = matrix.tocoo()
-    lists = {"rows": entries.row, "columns": entries.col, "values": entries.data}
-    return {"shape": list(matrix.shape), **{key: part.tolist() for key, part in lists.items()}}
-
-
-def arguments(
-    data: Mapping[str, Any], kind: str, needed: Iterable[str], optional: Iterable[str] = ()
-) -> dict[str, Any]:
-    """The values under the given keys, with triplets made into matrices."""
-    if not isinstance(data, Mapping):
-        raise LCPError(f"{kind} is read from a dictionary, not from {type(data).__name__}")
-    version = data.get("version")
-    if isinstance(version, int | float) and version > VERSION:
-        raise LCPError(f"the layout is newer than version {VERSION}: upgrade lcpform")
-    for key in needed:
-        if data.get(key) is None:
-            raise LCPError(f"{kind} needs {' and '.join(needed)}, and there is no {key}")
-    return {key: _from_plain(data[key], key) for key in (*needed, *optional) if key in data}
-
-
-def _from_plain(value: Any, label: str) -> Any:
-    if not isinstance(value, Mapping):
-        return value
-    from scipy.sparse import coo_array
-
-    try:
-        places = (value["rows"], value["columns"])
-        return coo_array((value["values"], places), shape=tuple(value["shape"]))
-    except (KeyError, TypeError, ValueError, OverflowError):
-        raise LCPError(f"a sparse {label} needs a shape, and rows, columns and values") from None

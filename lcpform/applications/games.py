@@ -1,13 +1,12 @@
 """Nash equilibria of two-player games."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lcpform.applications.data import VERSION, arguments, as_matrix, dense, solution_of
+from lcpform.applications.data import Application, as_matrix, dense, solution_of
 from lcpform.certificates.checker import rational
 from lcpform.problem import LCP, Floats, LCPError, is_sparse
 from lcpform.scaling import require_dense
@@ -19,7 +18,7 @@ Equilibrium = tuple[Floats, Floats]
 _EXACT_PAYOFFS = 2500
 
 
-class Game:
+class Game(Application):
     """When the players pick row i and column j, the first gains A[i, j] and the second B[i, j]."""
 
     def __init__(self, A: ArrayLike, B: ArrayLike) -> None:
@@ -31,7 +30,7 @@ class Game:
             raise LCPError("each player needs a strategy, but A and B are empty")
         if is_sparse(first) or is_sparse(second):
             require_dense(*first.shape)
-        self.A, self.B = dense(first), dense(second)
+        self.A, self.B = as_matrix(dense(first), "A"), as_matrix(dense(second), "B")
 
     @cached_property
     def lcp(self) -> LCP:
@@ -54,15 +53,6 @@ class Game:
     def _strategies(self, z: Floats) -> Equilibrium:
         x, y = z[: len(self.A)], z[len(self.A) :]
         return x / x.sum(), y / y.sum()
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """From the keys A and B."""
-        return cls(**arguments(data, "a game", ("A", "B")))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for JSON."""
-        return {"version": VERSION, "A": self.A.tolist(), "B": self.B.tolist()}
 
     def __repr__(self) -> str:
         return "<Game of {} x {} strategies>".format(*self.A.shape)

@@ -1,24 +1,18 @@
 """Quadratic programs, convex or not, through their Kuhn-Tucker conditions."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lcpform.applications.data import VERSION, arguments, as_matrix, bordered, plain, solution_of
+from lcpform.applications.data import Application, as_matrix, bordered, solution_of
 from lcpform.applications.minima import is_bounded_below, is_semidefinite
 from lcpform.problem import LCP, Floats, LCPError, Matrix, as_vector
-
-if TYPE_CHECKING:
-    from lcpform.enumeration import SolutionSet
-
-# What other programs call constraints and senses. To ignore one would solve another problem.
-_FOREIGN_KEYS = {"aeq", "beq", "aub", "bub", "g", "h", "e", "eq", "equalities", "lb", "ub"}
-_FOREIGN_KEYS |= {"lower", "upper", "bounds", "sense", "maximize", "maximise", "unrestricted"}
+from lcpform.result import SolutionSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +35,7 @@ class KuhnTuckerPoints:
     complete: bool
     best_is_global: bool  # True only where that is known
     message: str
-    solutions: "SolutionSet"
+    solutions: SolutionSet
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON."""
@@ -53,7 +47,7 @@ class KuhnTuckerPoints:
         }
 
 
-class QuadraticProgram:
+class QuadraticProgram(Application):
     """Minimise c'x + x'Dx/2 subject to Ax >= b and x >= 0.
 
     `equations` lists the rows of A that hold with equality, and `free` the variables that have no
@@ -80,7 +74,7 @@ class QuadraticProgram:
         m = A.shape[0]
         if m and A.shape[1] != n:
             raise LCPError(f"A must have a column for each of {n} variables, not {A.shape[1]}")
-        self.D, self.c = D / 2 + D.T / 2, as_vector(c, "c", n)
+        self.D, self.c = as_matrix(D / 2 + D.T / 2, "D"), as_vector(c, "c", n)
         self.A, self.b = A if m else np.zeros((0, n)), as_vector([] if b is None else b, "b", m)
         self.equations, self.free = _indices(equations, "equations", m), _indices(free, "free", n)
         self.lcp = LCP(
@@ -107,7 +101,7 @@ class QuadraticProgram:
 
         return self._ranked(solve_all(self.lcp, **options))
 
-    def _ranked(self, found: "SolutionSet") -> KuhnTuckerPoints:
+    def _ranked(self, found: SolutionSet) -> KuhnTuckerPoints:
         # The objective is constant on each continuum, so the vertices show all its values.
         points = tuple(sorted(map(self._point, found.vertices), key=lambda point: point.objective))
         known = False
@@ -122,28 +116,6 @@ class QuadraticProgram:
         else:
             message = "the first point is a global minimum unless the objective is unbounded below"
         return KuhnTuckerPoints(points, found.complete, known, message, found)
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """From the keys D and c, and if they are there A, b, equations and free."""
-        lists = ("equations", "free")
-        values = arguments(data, "a quadratic program", ("D", "c"), ("A", "b"))
-        for key, value in data.items():
-            name = str(key).strip().lower().replace("_", "")
-            if name in lists and value is not None:
-                values[name] = value
-            elif name in _FOREIGN_KEYS:
-                raise LCPError(
-                    f"a quadratic program has no key {key!r:.40}: it minimises c'x + x'Dx/2 with "
-                    "Ax >= b and x >= 0, and lists the exceptions under equations and free"
-                )
-        return cls(**values)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for JSON."""
-        arrays = {key: plain(getattr(self, key)) for key in ("D", "c", "A", "b")}
-        lists = {"equations": list(self.equations), "free": list(self.free)}
-        return {"version": VERSION, **arrays, **lists}
 
     def __repr__(self) -> str:
         return "<QuadraticProgram with a {} x {} matrix of constraints>".format(*self.A.shape)

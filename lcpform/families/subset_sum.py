@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import ArrayLike
 
-from lcpform.applications.data import solution_of
+from lcpform.applications.data import Application, solution_of
 from lcpform.families.draws import LARGEST_DENSE, Data, integers
 from lcpform.problem import LCP, Floats, LCPError, as_array, as_vector
 from lcpform.task import one_of
@@ -14,7 +14,7 @@ from lcpform.task import one_of
 FORMS = ("form1-nsd", "form1-ind", "form2", "form3")
 
 
-class SubsetSum:
+class SubsetSum(Application):
     """Choose some of the positive `weights` so that they add up to `target`.
 
     `lcp` is the problem in the given form, and `subset(z)` reads a solution of it back.

@@ -21,6 +21,9 @@ TRIPLETS = {
 }
 # Keys that are ignored like any other, but would change the problem if they meant what they seem.
 _LOOK_ALIKES = ("lb", "ub", "l", "u", "lo", "hi", "bounds", "free_indices", "free_variables")
+# What other programs call constraints and senses. To ignore one would solve another program.
+_FOREIGN = {"aeq", "beq", "aub", "bub", "g", "h", "e", "eq", "equalities", "lower", "upper"}
+_FOREIGN |= {"sense", "maximize", "maximise", "unrestricted"}
 _WANTED = ("version", "m", "q", "free", "name", "z_names", "w_names", "lower", "upper")
 _BOUNDS = ("lower", "upper")
 _INFINITIES = ("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity")
@@ -70,13 +73,11 @@ def problem_from(fields: Mapping[str, Any], notes: list[str]) -> Any:
         for key in fields
         if key.lower() in _LOOK_ALIKES
     ]
-    free = _free(fields)
+    free = _indices(fields, "free")
     if any(key_for(fields, name) for name in _BOUNDS):
         if len(free):
             raise LCPError("free cannot stand beside bounds: give a free variable no bound at all")
-        from lcpform.applications.bounds import BoundedLCP
-
-        return BoundedLCP.from_dict(_prepared(fields, ("M", "q", *_BOUNDS)))
+        return _bounded(fields)
     vector = as_array(_not_a_matrix(_numeric(fields[q], (q,))), "q")
     matrix = _matrix(fields[M], M, vector.size)
     if free and all(isinstance(flag, bool) for flag in free):
@@ -90,19 +91,9 @@ def problem_from(fields: Mapping[str, Any], notes: list[str]) -> Any:
 def _other_problem(fields: Mapping[str, Any]) -> Any:
     has = {key.strip().lower() for key, value in fields.items() if value is not None}
     if "d" in has or ("c" in has and "m" not in has):
-        from lcpform.applications.quadratic import QuadraticProgram
-
-        data = _prepared(fields, ("D", "c", "A", "b"))
-        order = _sides(data.get("D"))[0] + _sides(data.get("A"))[0]
-        check_size(order, 0 if is_sparse(data.get("D")) else order**2)
-        return QuadraticProgram.from_dict(data)
+        return _quadratic_program(fields)
     if {"a", "b"} <= has and "q" not in has:
-        from lcpform.applications.games import Game
-
-        data = _prepared(fields, ("A", "B"))
-        order = max(sum(_sides(data.get(name))) for name in ("A", "B"))
-        check_size(order, order**2)
-        return Game.from_dict(data)
+        return _game(fields)
     missing = " or ".join(name for name in ("M", "q") if name.lower() not in has)
     found = ", ".join(map(shown, list(fields)[:8])) or "nothing"
     raise LCPError(
@@ -111,19 +102,58 @@ def _other_problem(fields: Mapping[str, Any]) -> Any:
     )
 
 
-def _prepared(fields: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """The fields for an application's from_dict, with the named ones spelled and read our way."""
-    data = dict(fields)
+def _bounded(fields: Mapping[str, Any]) -> Any:
+    from lcpform.applications.bounds import BoundedLCP
+
+    return BoundedLCP(**_arrays(fields, "a problem with bounds", ("M", "q"), _BOUNDS))
+
+
+def _quadratic_program(fields: Mapping[str, Any]) -> Any:
+    from lcpform.applications.quadratic import QuadraticProgram
+
+    for key in fields:
+        name = key.strip().lower()
+        if name in _LOOK_ALIKES or name.replace("_", "") in _FOREIGN:
+            raise LCPError(
+                f"a quadratic program has no key {shown(key)}: it minimises c'x + x'Dx/2 with "
+                "Ax >= b and x >= 0, and lists the exceptions under equations and free"
+            )
+    arrays = _arrays(fields, "a quadratic program", ("D", "c"), ("A", "b"))
+    order = _sides(arrays["D"])[0] + _sides(arrays.get("A"))[0]
+    check_size(order, 0 if is_sparse(arrays["D"]) else order**2)
+    equations, free = _indices(fields, "equations"), _indices(fields, "free")
+    return QuadraticProgram(**arrays, equations=equations, free=free)
+
+
+def _game(fields: Mapping[str, Any]) -> Any:
+    from lcpform.applications.games import Game
+
+    arrays = _arrays(fields, "a game", ("A", "B"))
+    first, second = map(_sides, arrays.values())
+    order = max(sum(first), sum(second))
+    check_size(order, order**2)
+    if "b" in fields and first != second:
+        raise LCPError("A and b are taken for a game, but differ in shape: an LCP needs M and q")
+    return Game(**arrays)
+
+
+def _arrays(
+    fields: Mapping[str, Any], kind: str, needed: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """An application's arguments, by their own names. Those in lower case are vectors."""
+    names, arrays = needed + optional, {}
     for name in names:
-        if (key := key_for(fields, name, names)) is not None:
-            value = data.pop(key)
-            if isinstance(value, dict):
-                data[name] = _sparse(value, key, None)
-            elif value is not None or name in _BOUNDS:
-                data[name] = _numeric(value, (key,), gaps=name in _BOUNDS)
-            if name.islower():
-                _not_a_matrix(data.get(name))
-    return data
+        key = key_for(fields, name, names)
+        if key is None or (fields[key] is None and name not in _BOUNDS):
+            if name in needed:
+                raise LCPError(f"{kind} needs {' and '.join(needed)}, and there is no {name}")
+        elif isinstance(fields[key], dict):
+            arrays[name] = _sparse(fields[key], key, None)
+        else:
+            arrays[name] = _numeric(fields[key], (key,), gaps=name in _BOUNDS)
+        if name.islower():
+            _not_a_matrix(arrays.get(name))
+    return arrays
 
 
 def _not_a_matrix(vector: Any) -> Any:
@@ -165,9 +195,9 @@ def _name(fields: Mapping[str, Any]) -> str:
     return name if isinstance(name, str) else ""
 
 
-def _free(fields: Mapping[str, Any]) -> list[Any]:
-    free = _plain(_value(fields, "free"))
-    items = [] if free is None else free if isinstance(free, list) else [free]
+def _indices(fields: Mapping[str, Any], name: str) -> list[Any]:
+    given = _plain(_value(fields, name))
+    items = [] if given is None else given if isinstance(given, list) else [given]
     items = [int(i) if isinstance(i, str) and i.isdecimal() and len(i) < 20 else i for i in items]
     return [int(i) if isinstance(i, float) and i.is_integer() else i for i in items]
 
