@@ -1,7 +1,7 @@
 """The classes to which M belongs, and what follows.
 
-Each answer is about the floating-point numbers as they are stored. It rests on integer arithmetic,
-or on a floating-point test that passes by a wide margin. Anything else is left undecided.
+The entries are read as a certificate reads them, so 0.1 is a tenth. Each answer rests on exact
+arithmetic, or on a floating-point test that passes by a wide margin. Anything else is undecided.
 """
 
 from collections.abc import Iterator
@@ -9,14 +9,15 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpz_mat
+from flint import fmpq, fmpq_mat
 
+from lcpform.certificates.checker import rational
 from lcpform.explain.notation import Text, number
 from lcpform.harness.table import Table
 from lcpform.pivoting.karcicka_form import recognise
-from lcpform.problem import LCP, Floats, LCPError, as_array
+from lcpform.problem import LCP, Floats, LCPError, as_array, is_sparse
 
-Integers = Any  # an array of Python's integers: a positive multiple of the matrix meant
+Rationals = Any  # a NumPy array of flint's fractions
 
 LARGEST_ORDER = 300
 _EXACT_ORDER = 50  # for a characteristic polynomial or a linear system
@@ -40,7 +41,7 @@ def classify(problem: LCP) -> dict[str, Answer]:
             f"order {problem.n:,}: use lcpform solve"
         )
     M = as_array(problem.M, "M")
-    A = _integers(M)
+    A = _rationals(M)
     off_diagonal = ~np.eye(len(M), dtype=bool)
     definite, semidefinite = _definiteness(A + A.T)
     strictly, copositive = _copositivity(A + A.T, definite, semidefinite)
@@ -70,17 +71,18 @@ def classify(problem: LCP) -> dict[str, Answer]:
     return found
 
 
-def _integers(M: Floats) -> Integers:
-    ratios = [x.as_integer_ratio() for x in M.ravel().tolist()]
-    common = max((below for _, below in ratios), default=1)
-    return np.array([above * (common // below) for above, below in ratios], object).reshape(M.shape)
+def _rationals(M: Floats) -> Rationals:
+    entries = [fmpq(*rational(x).as_integer_ratio()) for x in M.ravel().tolist()]
+    return np.array(entries, object).reshape(M.shape)
 
 
-def _floats(A: Integers) -> Floats:
-    return (A / (abs(A).max(initial=0) or 1)).astype(np.float64)
+def _floats(A: Rationals) -> Floats:
+    """A positive multiple of the matrix, with no entry above 1 in size."""
+    scaled = A / (abs(A).max(initial=0) or 1)
+    return np.reshape([int(x.p) / int(x.q) for x in scaled.flat], A.shape)
 
 
-def _definiteness(S: Integers) -> tuple[bool | None, bool | None]:
+def _definiteness(S: Rationals) -> tuple[bool | None, bool | None]:
     """Whether a symmetric matrix is positive definite, and whether semidefinite."""
     if (S.diagonal() < 0).any():
         return False, False
@@ -93,19 +95,19 @@ def _definiteness(S: Integers) -> tuple[bool | None, bool | None]:
     if len(S) > _EXACT_ORDER:
         return None, None
     # The roots of det(tI + S) are real, so none is positive just if no coefficient is negative.
-    coefficients = fmpz_mat((-S).tolist()).charpoly().coeffs()
+    coefficients = fmpq_mat((-S).tolist()).charpoly().coeffs()
     return min(coefficients) > 0, min(coefficients) >= 0
 
 
 def _copositivity(
-    S: Integers, definite: bool | None, semidefinite: bool | None
+    S: Rationals, definite: bool | None, semidefinite: bool | None
 ) -> tuple[Answer, Answer]:
     """Whether z'Sz > 0, and whether z'Sz >= 0, for all z >= 0 other than zero."""
     diagonal, off_diagonal = S.diagonal(), ~np.eye(len(S), dtype=bool)
     # The minors of order 1, and those of order 2 around a negative entry, can refute.
     tests = np.where(off_diagonal, np.where(S < 0, np.outer(diagonal, diagonal) - S * S, 1), S)
     droppable = off_diagonal & (S > 0)
-    lower = _definiteness(np.where(droppable, 0, S))
+    lower = _definiteness(np.where(droppable, fmpq(0), S))
 
     def answer(failed: Any, word: str, whole: bool | None, part: bool | None) -> Answer:
         if failed.any():
@@ -126,7 +128,7 @@ def _copositivity(
     )
 
 
-def _minors(A: Integers, found: dict[str, Answer]) -> tuple[Answer, Answer]:
+def _minors(A: Rationals, found: dict[str, Answer]) -> tuple[Answer, Answer]:
     """Whether all principal minors are positive, and whether none is negative."""
     if reason := _reason_for_p(A, found):
         return Answer(True, reason), Answer(True)
@@ -135,7 +137,7 @@ def _minors(A: Integers, found: dict[str, Answer]) -> tuple[Answer, Answer]:
     complete = n <= _MINORS_ORDER or found["triangular"].holds
     for size in range(1, n + 1 if n <= _MINORS_ORDER else 3):
         for chosen in combinations(range(n), size):
-            minor = fmpz_mat([[rows[i][j] for j in chosen] for i in chosen]).det()
+            minor = fmpq_mat([[rows[i][j] for j in chosen] for i in chosen]).det()
             if minor < 0:
                 reason = f"the minor on {_indices(chosen)} is negative"
                 return Answer(False, reason), Answer(False)
@@ -145,14 +147,16 @@ def _minors(A: Integers, found: dict[str, Answer]) -> tuple[Answer, Answer]:
         p = Answer(True, "all principal minors are positive") if p.holds is None else p
         return p, Answer(True)
     semidefinite = found["positive semidefinite"].holds
-    if found["symmetric"].holds:
-        return Answer(found["positive definite"].holds), Answer(semidefinite)
+    if found["symmetric"].holds:  # then P is the same as definite, and P0 as semidefinite
+        return Answer(found["positive definite"].holds) if p.holds is None else p, Answer(
+            semidefinite
+        )
     if p.holds is None and found["Z-matrix"].holds:
         p = Answer(_has_positive_image(A))
     return p, Answer(True) if semidefinite or p.holds else _UNDECIDED
 
 
-def _reason_for_p(A: Integers, found: dict[str, Answer]) -> str:
+def _reason_for_p(A: Rationals, found: dict[str, Answer]) -> str:
     if found["positive definite"].holds:
         return "it is positive definite"
     if any((2 * A.diagonal() > abs(A).sum(axis=axis)).all() for axis in (0, 1)):
@@ -160,14 +164,14 @@ def _reason_for_p(A: Integers, found: dict[str, Answer]) -> str:
     return ""
 
 
-def _has_positive_image(A: Integers) -> bool | None:
+def _has_positive_image(A: Rationals) -> bool | None:
     """Whether Ax = e for some x > 0, which for a Z-matrix is the same as being a P-matrix."""
     n = len(A)
     if n <= _EXACT_ORDER:
-        matrix = fmpz_mat(A.tolist())
-        return matrix.det() != 0 and min(matrix.solve(fmpz_mat(n, 1, [1] * n)).entries()) > 0
+        matrix = fmpq_mat(A.tolist())
+        return matrix.det() != 0 and min(matrix.solve(fmpq_mat(n, 1, [1] * n)).entries()) > 0
     x = np.linalg.lstsq(_floats(A), np.ones(n), rcond=None)[0].astype(np.float64)
-    return True if (x > 0).all() and (A @ _integers(x) > 0).all() else None
+    return True if (x > 0).all() and (A @ _rationals(x) > 0).all() else None
 
 
 def _is_game(M: Floats, q: Floats) -> bool:
@@ -199,12 +203,16 @@ def consequences(problem: LCP, found: dict[str, Answer]) -> dict[str, str]:
     return {
         "Existence": _existence(problem, has),
         "Uniqueness": _uniqueness(problem, has, found["P-matrix"].holds),
-        "Method": _method(has),
+        "Method": _method(problem, has),
     }
 
 
+def _zero_solves(problem: LCP) -> bool:
+    return bool((problem.q >= 0).all() and not problem.q[list(problem.free)].any())
+
+
 def _existence(problem: LCP, has: set[str]) -> str:
-    if (problem.q >= 0).all() and not problem.q[list(problem.free)].any():
+    if _zero_solves(problem):
         return "z = 0 is a solution, since q is itself a feasible w."
     if "strictly copositive" in has:
         return "M is strictly copositive, so there is a solution for every q."
@@ -229,14 +237,16 @@ def _uniqueness(problem: LCP, has: set[str], is_p: bool | None) -> str:
     return "Nothing found here rules out several solutions."
 
 
-def _method(has: set[str]) -> str:
+def _method(problem: LCP, has: set[str]) -> str:
+    if _zero_solves(problem):
+        return "auto returns z = 0 at once. lcpform solve --all finds any other solutions."
     if "Karčicka's form" in has:
         return "karcicka reaches a verdict in closed form."
     if "positive semidefinite" in has:
         return "lemke is sure to end at a solution, or on a ray that proves there is none."
     if "strictly copositive" in has:
         return "lemke is sure to end at a solution."
-    if "bimatrix game" in has:
+    if "bimatrix game" in has and not is_sparse(problem.M):
         return "auto uses the method of Lemke and Howson. lemke itself may end on a ray."
     return (
         "lemke and bpp may end without a verdict. The tree searches auto, enqp, enblp, btp and "

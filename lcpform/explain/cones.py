@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Wedge
 
+from lcpform.certificates.checker import rational
 from lcpform.explain.notation import vector
 from lcpform.problem import LCP, as_array
 
@@ -39,10 +40,10 @@ class Cone(NamedTuple):
 
 
 def cones(problem: LCP) -> list[Cone]:
-    """The four cones. Whether each holds q is decided exactly."""
+    """The four cones. Whether each holds q is decided exactly, with 0.1 read as a tenth."""
     choices = []
     for i, column in enumerate(as_array(problem.M, "M").T.tolist()):
-        x, y = map(Fraction, column)
+        x, y = map(rational, column)
         unit = Ray(f"e_{i + 1}", Fraction(i == 0), Fraction(i == 1))
         other = Ray(f"M_{i + 1}", x, y, -1) if i in problem.free else unit
         choices.append((other, Ray(f"{{-}}M_{i + 1}", -x, -y, 1)))
@@ -54,7 +55,7 @@ def cones(problem: LCP) -> list[Cone]:
 
 
 def _q(problem: LCP) -> Ray:
-    return Ray("q", Fraction(problem.q[0]), Fraction(problem.q[1]))
+    return Ray("q", rational(problem.q.item(0)), rational(problem.q.item(1)))
 
 
 def _cross(a: Ray, b: Ray) -> Fraction:

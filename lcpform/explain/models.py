@@ -13,6 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import dok_array
 
 from lcpform.explain.notation import Text, number
+from lcpform.formats.labels import labels_of
 from lcpform.formulations.data import Model
 from lcpform.formulations.table import FORMULATIONS, build, formulation_name
 from lcpform.harness.table import Table, counted
@@ -195,7 +196,7 @@ def described(problem: LCP, formulation: str, style: Text) -> Iterator[str]:
     variables, binary, constraints, sets, _ = _counts(model)
     yield style.heading(f"The formulation {name}: {METHODS[name].summary}")
     yield written(model, style)
-    if given := problem._given_names[0]:
+    if given := labels_of(problem).get("z_names"):
         yield style.prose(f"Here {', '.join(f'z{i} is {z}' for i, z in enumerate(given, 1))}.")
     yield style.prose(
         f"Size: {counted(variables, 'variable')} ({binary} binary), "

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from lcpform.formats.files import printable
-from lcpform.harness.table import _LATEX, Table
+from lcpform.harness.table import Table, latex_text
 
 _WIDTH = 100
 _INDEXED = re.compile(r"([a-z])([0-9]+(?:,[0-9]+)?)")
@@ -83,10 +83,12 @@ class Latex(Text):
     at_least, at_most, star = r"\ge", r"\le", "^*"
 
     def heading(self, text: str) -> str:
-        return rf"\subsection*{{{_escaped(text)}}}"
+        return rf"\subsection*{{{latex_text(text)}}}"
 
     def prose(self, text: str) -> str:
-        return textwrap.fill(_escaped(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+        return textwrap.fill(
+            latex_text(text), _WIDTH, break_long_words=False, break_on_hyphens=False
+        )
 
     def table(self, table: Table) -> str:
         return f"\\begin{{center}}\\footnotesize\n{table.latex()}\n\\end{{center}}"
@@ -99,7 +101,7 @@ class Latex(Text):
         return subscripted(name) or self.words(name)
 
     def words(self, text: str) -> str:
-        return rf"\text{{{_escaped(text)}}}"
+        return rf"\text{{{latex_text(text)}}}"
 
     def marked(self, entry: str) -> str:
         return rf"\boxed{{{entry}}}"
@@ -118,10 +120,6 @@ class Latex(Text):
             rows += [rf"& \qquad {part}" for part in rest]
         body = " \\\\\n".join(rows)
         return f"{{\\allowdisplaybreaks\\begin{{align*}}\n{body}\n\\end{{align*}}}}"
-
-
-def _escaped(text: str) -> str:
-    return printable(text).translate(_LATEX)
 
 
 def _folded(pieces: Sequence[str], width: int) -> list[str]:
