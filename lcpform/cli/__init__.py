@@ -3,8 +3,10 @@
 That function returns the exit status. Only the module that is asked for is imported.
 """
 
+import errno
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -27,12 +29,24 @@ VERDICT, NO_VERDICT, BAD_INPUT = 0, 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the command, and return its exit status. Without arguments it is the whole process."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal lacks is spelled out
             stream.reconfigure(errors="backslashreplace")
+    status = _status(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
+    if arguments is None and sum(not thread.daemon for thread in threading.enumerate()) > 1:
+        # A limit or Ctrl-C has left a factorisation running, and Python would wait for its end.
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+    return status
+
+
+def _status(arguments: list[str]) -> int:
+    """The exit status. Whatever went wrong becomes one line."""
     try:
-        status = _run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
+        status = _run(arguments)
         print(end="", flush=True)
         return status
     except KeyboardInterrupt:
@@ -47,7 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         with suppress(OSError):  # or Python would try the unwritten output again as it exits
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return NO_VERDICT if isinstance(error, BrokenPipeError) else _refuse(error)
+        closed_pipe = error.errno == errno.EPIPE or (error.errno, os.name) == (errno.EINVAL, "nt")
+        return NO_VERDICT if closed_pipe else _refuse(error)
     except lcpform.LCPError as error:
         return _refuse(error)
 

@@ -11,6 +11,7 @@ from lcpform.applications.games import Game
 from lcpform.applications.quadratic import QuadraticProgram
 from lcpform.formats.entry import Entry
 from lcpform.formats.files import printable
+from lcpform.formats.labels import labels_of
 from lcpform.harness.table import Table, counted, figure
 from lcpform.problem import LCP, Floats
 from lcpform.result import Family, Result, SolutionSet, Status
@@ -52,7 +53,7 @@ def _for_people(entry: Entry, z: Floats) -> dict[str, Any]:
 def as_data(entry: Entry, result: Result | SolutionSet) -> dict[str, Any]:
     """The result's fields, then the problem's names, then the answer in its own terms."""
     data, lcp = result.to_dict() | {"name": entry.lcp.name}, entry.lcp
-    if any(lcp._given_names):
+    if labels_of(lcp).keys() - {"name"}:
         data |= {"z_names": lcp.z_names, "w_names": lcp.w_names}
     if isinstance(result, Result):
         return data if result.z is None else data | own_terms(entry, result.z)

@@ -1,11 +1,13 @@
 """lcpform export."""
 
+from itertools import islice
 from typing import Annotated
 
 import typer
 
 from lcpform.cli import VERDICT
 from lcpform.cli.shared import Problem, Select, listing, load, only, reporting
+from lcpform.formats.files import as_path
 from lcpform.methods import METHODS
 
 EPILOG = listing(
@@ -25,4 +27,8 @@ def command(
         from lcpform.formulations.exporting import export
 
         export(entry.lcp, formulation, file)
+        # A file that may lack solutions says so in its first two lines, where few would look.
+        with as_path(file).open(encoding="ascii") as lines:
+            if warning := "".join(islice(lines, 2)).partition("WARNING: ")[2]:
+                progress.note(f"{warning.splitlines()[0]}: sos1 needs no bounds")
     return VERDICT

@@ -1,6 +1,5 @@
 """What the subcommands have in common: arguments, finding the problem, and notes for people."""
 
-import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,7 +11,7 @@ from lcpform.formats.entry import Entry
 from lcpform.formats.files import atomic_write, located, shown
 from lcpform.formats.table import read_entries
 from lcpform.harness.instances import named_draw
-from lcpform.harness.progress import Progress, ShownProgress
+from lcpform.harness.progress import Progress, ShownProgress, announcing
 from lcpform.problem import LCPError
 
 Problem = Annotated[
@@ -81,19 +80,5 @@ def require_writable(path: str, source: str) -> None:
 @contextmanager
 def reporting() -> Iterator[ShownProgress]:
     """Progress and notes on standard error, the one that explains a wait for the compiler too."""
-    progress = ShownProgress()
-
-    class Announcer(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            progress.compiling()
-
-    logger, announcer = logging.getLogger("lcpform.compiled"), Announcer()
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addHandler(announcer)
-    try:
-        with progress:
-            yield progress
-    finally:
-        logger.removeHandler(announcer)
-        logger.setLevel(level)
+    with ShownProgress() as progress, announcing(progress.compiling):
+        yield progress

@@ -51,7 +51,8 @@ class Comparison(Sequence[Result]):
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p><small>{html_text(note)}</small></p>" for note in self._notes())
-        return alarm_html(self.conflict) + self._table().html() + notes
+        body = alarm_html(self.conflict) + self._table().html() + notes
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # a name may hold a $
 
 
 def _cells(run: Run) -> list[str]:

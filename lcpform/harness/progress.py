@@ -1,6 +1,9 @@
 """How a long piece of work tells people what it is doing."""
 
+import logging
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self
 
 from lcpform.formats.files import printable
@@ -54,6 +57,25 @@ class ShownProgress(Progress):
         if self._bar is not None:
             self._bar.stop()
             self._bar = None
+
+
+@contextmanager
+def announcing(on_compiling: Callable[[], None]) -> Iterator[None]:
+    """Call a function whenever this process starts to compile a kernel."""
+
+    class Announcer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            on_compiling()
+
+    logger, announcer = logging.getLogger("lcpform.compiled"), Announcer()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(announcer)
+    try:
+        yield
+    finally:
+        logger.removeHandler(announcer)
+        logger.setLevel(level)
 
 
 def _new_bar() -> "rich.progress.Progress":

@@ -52,7 +52,12 @@ serve()
 _GUARD = """
 import os, sys
 os.read(0, 1)
-getattr(os, "killpg", os.kill)(int(sys.argv[1]), 9)
+if os.name == "nt":  # it has no way to signal a group, but taskkill follows the tree
+    import subprocess
+    taskkill = os.path.join(os.environ["SystemRoot"], "System32", "taskkill.exe")
+    subprocess.run([taskkill, "/F", "/T", "/PID", sys.argv[1]])
+else:
+    os.killpg(int(sys.argv[1]), 9)
 """
 
 
@@ -216,12 +221,20 @@ def machine() -> dict[str, Any]:
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
-    processor = platform.processor() or platform.machine()
-    with suppress(OSError, StopIteration), open("/proc/cpuinfo", encoding="utf-8") as lines:
-        processor = next(line for line in lines if line.startswith("model name")).split(":", 1)[1]
     hardware = {
-        "processor": processor.strip(),
+        "processor": _processor().strip(),
         "cores": os.cpu_count(),
         "system": f"{platform.system()} {platform.machine()}",
     }
     return {"versions": versions, "hardware": hardware}
+
+
+def _processor() -> str:
+    """Its model. Only on Windows does `platform` know more than the architecture."""
+    with suppress(OSError, StopIteration, subprocess.SubprocessError):
+        if platform.system() == "Darwin":
+            query = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(query, text=True, stderr=subprocess.DEVNULL)
+        with open("/proc/cpuinfo", encoding="utf-8") as lines:
+            return next(line for line in lines if line.startswith("model name")).split(":", 1)[1]
+    return platform.processor() or platform.machine()

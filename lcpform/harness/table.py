@@ -46,9 +46,7 @@ class Table:
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     def latex(self) -> str:
-        header, *rows = (
-            " & ".join(row) + r" \\" for row in self._padded(lambda text: text.translate(_LATEX))
-        )
+        header, *rows = (" & ".join(row) + r" \\" for row in self._padded(latex_text))
         columns = "".join("l" if k in self.left else "r" for k in range(len(self.header)))
         body = (r"\hline", header, r"\hline", *rows, r"\hline")
         return "\n".join((rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"))
@@ -64,6 +62,10 @@ class Table:
 
         body = "\n".join(line("td", row) for row in self.rows)
         return f"<table><thead>{line('th', self.header)}</thead><tbody>\n{body}\n</tbody></table>"
+
+
+def latex_text(text: str) -> str:
+    return printable(text).translate(_LATEX)
 
 
 def html_text(text: str) -> str:

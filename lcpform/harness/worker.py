@@ -4,7 +4,6 @@ To each job it answers with any number of COMPILING, then STARTED, and at last a
 with an LCPError instead if the job's options could not be right for any problem.
 """
 
-import logging
 import os
 import pickle
 import sys
@@ -16,6 +15,7 @@ from functools import cache
 from typing import Any
 
 from lcpform.harness.jobs import SOLVE_ALL, Ending, Job, Run, Variant
+from lcpform.harness.progress import announcing
 from lcpform.methods import objection, solve
 from lcpform.problem import LCP, LCPError
 from lcpform.result import Result, Status
@@ -41,17 +41,11 @@ def serve() -> None:
             answers.write(pickle.dumps(message))
             answers.flush()
 
-    class Relay(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            send(COMPILING)
-
-    logger = logging.getLogger("lcpform.compiled")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(Relay())
     answers.write(READY)
     answers.flush()
-    while jobs.peek(1):
-        send(_answer(pickle.load(jobs), send))
+    with announcing(lambda: send(COMPILING)):
+        while jobs.peek(1):
+            send(_answer(pickle.load(jobs), send))
 
 
 def _answer(job: Job, send: Callable[[object], None]) -> Run | LCPError:
