@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from lcpform.task import compilation
+from lcpform.clock import compilation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

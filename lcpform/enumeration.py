@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lcpform import proving
+from lcpform.clock import clock
 from lcpform.methods import TASK_OPTIONS, given_problem, reject_unknown
 from lcpform.pivoting import judice_mitra, scored
 from lcpform.pivoting.faces import Enumeration
 from lcpform.problem import LCP, Floats, Matrix
 from lcpform.result import SolutionSet, Status
-from lcpform.task import LimitReached, clock, new_task, one_of, whole_number
+from lcpform.task import LimitReached, new_task, one_of, whole_number
 
 
 def solve_all(

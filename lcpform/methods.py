@@ -10,9 +10,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lcpform import proving
+from lcpform.clock import clock
 from lcpform.problem import LCP, TOLERANCE, LCPError, Matrix, judge, require_problem
 from lcpform.result import Result, Status
-from lcpform.task import LimitReached, Outcome, Task, clock, new_task, one_of
+from lcpform.task import LimitReached, Outcome, Task, new_task, one_of
 
 
 @dataclass(frozen=True)

@@ -3,30 +3,17 @@
 import itertools
 import math
 import numbers
-import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from lcpform.clock import clock
 from lcpform.problem import LCP, Floats, Judgement, LCPError
 from lcpform.result import Status
 
 if TYPE_CHECKING:
     from lcpform.scaling import Scaled
-
-
-class _Compilation(threading.local):
-    seconds = 0.0
-
-
-compilation = _Compilation()
-
-
-def clock() -> float:
-    """Seconds on a clock that stands still while this thread compiles or loads kernels."""
-    return time.perf_counter() - compilation.seconds
 
 
 class LimitReached(Exception):

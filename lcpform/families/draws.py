@@ -113,7 +113,7 @@ def concave_qp(
 
 
 def karcicka(random: RandomState, n: int, *, a: float | None = None, sign: int = 1) -> LCP:
-    from lcpform import karcicka_problem
+    from lcpform.pivoting.karcicka_form import karcicka_problem
 
     permutation, q = random.permutation(n), integers(random, -50, 50, n)
     return karcicka_problem(n if a is None else a, permutation, q, sign)

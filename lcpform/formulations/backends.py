@@ -17,11 +17,12 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
+from lcpform.clock import clock
 from lcpform.formulations.data import Model
 from lcpform.formulations.table import FORMULATIONS
 from lcpform.formulations.worker import allowance, run, run_highs, time_is_up
 from lcpform.problem import LCPError
-from lcpform.task import LimitReached, Task, clock
+from lcpform.task import LimitReached, Task
 
 # How far above zero, in balanced units, an optimum must be proved to lie to count as positive: a
 # hundred times the solvers' tolerance. They stop at the first point below it.

@@ -14,12 +14,12 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from lcpform.clock import compilation
 from lcpform.harness.jobs import SOLVE_ALL, Ending, Job, Run, Variant
 from lcpform.harness.progress import announcing
 from lcpform.methods import objection, solve
 from lcpform.problem import LCP, LCPError
 from lcpform.result import Result, Status
-from lcpform.task import compilation
 
 READY = b"lcpform worker ready\n"
 COMPILING = "compiling"

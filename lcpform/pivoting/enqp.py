@@ -48,9 +48,8 @@ def loop(tableau: Tableau, tree: Tree, weight: Floats, order: Ints, branching: b
             if c != NO_COLUMN:
                 count[PHASE] = _DESCEND + (0 if moves else stalls + 1)  # step 2
             elif branching:
-                branch(
-                    tableau, tree, worst_pair(tableau, tree, weight, order), phases.CHOICE
-                )  # step 4
+                pair = worst_pair(tableau, tree, weight, order)
+                branch(tableau, tree, pair, phases.CHOICE)  # step 4
             else:
                 count[PHASE] = phases.FOUND
         if c != NO_COLUMN:

@@ -13,11 +13,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from lcpform.clock import compilation
 from lcpform.pivoting import scored
 from lcpform.pivoting import tree as phases
 from lcpform.pivoting.search import SLICE, Search
 from lcpform.pivoting.tableau import WORK
-from lcpform.task import Outcome, Task, compilation, luby
+from lcpform.task import Outcome, Task, luby
 
 Lane = Iterator[Outcome | None]  # each item is a turn
 

@@ -1,0 +1,16 @@
+"""The clock by which runs are timed and limited."""
+
+import threading
+import time
+
+
+class _Compilation(threading.local):
+    seconds = 0.0
+
+
+compilation = _Compilation()
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while this thread compiles or loads kernels."""
+    return time.perf_counter() - compilation.seconds
