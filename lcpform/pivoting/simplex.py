@@ -144,13 +144,16 @@ def dual_column(tableau: Tableau, r: int) -> int:
     """The dual ratio test, after Harris: a column that takes row r to zero, or NO_COLUMN."""
     T, m, live = tableau.T, len(tableau.basic), tableau.counts[LIVE]
     sign = 1.0 if T[0, r] > 0 else -1.0
+    # Each entry of a row is on a cache line of its own, so the whole row is read only once.
+    columns, found = tableau.rows, 0
+    for c in range(1, live + 1):
+        columns[found] = c
+        found += sign * T[c, r] > tolerances.PIVOT
     reach = np.inf
-    for c in range(1, live + 1):
-        entry = sign * T[c, r]
-        ratio = (max(-T[c, m], 0.0) + tolerances.SAFE_PIVOT) / entry
-        reach = min(reach, ratio if entry > tolerances.PIVOT else np.inf)
+    for c in columns[:found]:
+        reach = min(reach, (max(-T[c, m], 0.0) + tolerances.SAFE_PIVOT) / (sign * T[c, r]))
     best, size = NO_COLUMN, tolerances.PIVOT
-    for c in range(1, live + 1):
+    for c in columns[:found]:
         entry = sign * T[c, r]
         if (-T[c, m] <= reach * entry) & (entry > size):
             best, size = c, entry

@@ -32,7 +32,7 @@ class Tableau(NamedTuple):
     place: Ints  # for each variable its row r >= 0, or -c for its column c
     kind: Ints
     counts: Ints
-    rows: Ints  # scratch: the rows where the pivot column is not zero
+    rows: Ints  # scratch: a list of rows, or of columns
 
 
 def new_tableau(M: Floats, q: Floats, counters: int = 4) -> Tableau:
@@ -54,7 +54,7 @@ def new_tableau(M: Floats, q: Floats, counters: int = 4) -> Tableau:
         place=np.concatenate([-np.arange(1, k + 1), np.arange(m)], dtype=np.int64),
         kind=np.zeros(k + m, np.int64),
         counts=count,
-        rows=np.empty(height, np.int64),
+        rows=np.empty(max(height, k), np.int64),
     )
 
 
@@ -129,7 +129,8 @@ def eliminate(T: Floats, r: int, c: int, count: Ints, rows: Ints) -> None:
     updated = 0
     for j in range(live + 1):
         if j > 0 and abs(T[j, r]) <= tolerances.NOISE:
-            T[j, r] = 0.0
+            if T[j, r] != 0.0:  # a needless store would send the cache line back to memory
+                T[j, r] = 0.0
             continue
         target, factor = T[j], T[j, r] * inverse
         if dense:
