@@ -9,15 +9,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from flint import fmpq
 from oracle import ROOT, brute_force, cases, small_problems
 from scipy import sparse
 
 import lcpform
 from lcpform import LCP, LCPError, check, generate
-from lcpform.certificates import checker
+from lcpform.certificates import checker, linear
 from lcpform.certificates.checker import flaw, rational
 from lcpform.certificates.exact import Exact
-from lcpform.certificates.making import Leaf, certify_search, certify_solution, rounded_point
+from lcpform.certificates.making import certify_search, certify_solution, rounded_point
 from lcpform.certificates.proof import Solution
 
 HEADER = {"format": "lcpform certificate", "version": 1}
@@ -109,7 +110,7 @@ def test_senseless_leaves_are_repaired(mixed):
     for problem in small_problems(200, seed=2, largest=4, mixed=mixed):
         n = problem.n
         leaves = [
-            Leaf(rng.integers(0, 2 * n, depth), rng.permutation(2 * n)[:n], rng.integers(-1, n))
+            (rng.integers(0, 2 * n, depth), rng.permutation(2 * n)[:n], rng.integers(-1, n))
             for depth in rng.integers(0, 4, 4)
         ]
         assert certify_search(problem, leaves, tick)["status"] == brute_force(problem)[0]
@@ -117,7 +118,7 @@ def test_senseless_leaves_are_repaired(mixed):
 
 def test_sound_leaves_need_no_search(monkeypatch):
     monkeypatch.delattr(Exact, "settle")
-    leaves = [Leaf((2,), (2, 0), 0), Leaf((0,), (2, 3), 1)]
+    leaves = [((2,), (2, 0), 0), ((0,), (2, 3), 1)]
     assert certify_search(STUCK, leaves, tick) == stored()
 
 
@@ -178,6 +179,26 @@ def test_a_sparse_solution_with_fill():
     M = generate("obstacle", 225).M
     z = sparse.linalg.spsolve(M.tocsc(), np.ones(225))
     assert rounded_point(certify_solution(LCP(M, -np.ones(225)), z, tick)) == pytest.approx(z)
+
+
+@pytest.mark.parametrize(("rows", "columns", "rank"), [(70, 70, 70), (90, 70, 65), (70, 90, 70)])
+def test_dense_equations_are_solved_exactly_or_refused(rows, columns, rank):
+    rng = np.random.default_rng(rank)
+    A = rng.integers(-9, 10, (rows, rank)) @ rng.integers(-9, 10, (rank, columns))
+    b = rng.integers(-9, 10, rows) if rank == rows else A @ rng.integers(-9, 10, columns)
+
+    def solved(b):
+        equations = [
+            {j: fmpq(int(a), i + 1) for j, a in enumerate([-b[i], *A[i]], linear.CONSTANT) if a}
+            for i in range(rows)
+        ]
+        return linear.solve(equations, lambda j: fmpq(j, 7), tick)
+
+    values = solved(b)
+    x = np.array([Fraction(str(values[j])) for j in range(columns)])
+    assert list(A.astype(object) @ x) == list(b)
+    assert sum(x[j] == Fraction(j, 7) for j in range(columns)) >= columns - rank
+    assert (solved(b + np.eye(rows, dtype=int)[-1]) is None) == (rank < rows)
 
 
 def test_numbers_longer_than_python_prints():

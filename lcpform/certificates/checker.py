@@ -17,6 +17,7 @@ FORMAT = "lcpform certificate"
 VERSION = 1
 LONGEST_NUMBER = 400_000  # characters; arithmetic on longer ones could be made to take hours
 
+Tick = Callable[[], None]  # called between steps; it may raise to stop the work
 Line = list[tuple[int, int]]  # the places and values of the nonzeros of a row or a column
 Vector = list[tuple[int, int]]  # numerators and positive denominators
 
@@ -30,8 +31,8 @@ def check(problem: LCP, certificate: object) -> bool:
     return flaw(problem, certificate) is None
 
 
-def flaw(problem: LCP, certificate: object, tick: Callable[[], None] = lambda: None) -> str | None:
-    """Why the certificate proves nothing, or None if it is valid. `tick` is called as it goes."""
+def flaw(problem: LCP, certificate: object, tick: Tick = lambda: None) -> str | None:
+    """Why the certificate proves nothing, or None if it is valid."""
     try:
         _verify(require_problem(problem), certificate, tick)
     except _Flaw as found:
@@ -57,7 +58,7 @@ def rational(x: float) -> Fraction:
     return Fraction(x)
 
 
-def rational_rows(problem: LCP, tick: Callable[[], None]) -> list[dict[int, Fraction]]:
+def rational_rows(problem: LCP, tick: Tick) -> list[dict[int, Fraction]]:
     """The nonzeros of [M | q], row by row."""
     M, rows = problem.M, []
     for i, q in enumerate(problem.q.tolist()):
@@ -76,7 +77,7 @@ def _require(condition: object, otherwise: str) -> None:
         raise _Flaw(otherwise)
 
 
-def _verify(problem: LCP, certificate: Any, tick: Callable[[], None]) -> None:
+def _verify(problem: LCP, certificate: Any, tick: Tick) -> None:
     _require(isinstance(certificate, dict), "a certificate must be a JSON object")
     kind, version, status = (certificate.get(key) for key in ("format", "version", "status"))
     _require(isinstance(kind, str) and kind == FORMAT, f'its "format" is not "{FORMAT}"')
@@ -96,7 +97,7 @@ def _verify(problem: LCP, certificate: Any, tick: Callable[[], None]) -> None:
 
 
 def _verify_point(
-    rows: list[dict[int, Fraction]], free: set[int], z: Vector, solved: bool, tick: Callable
+    rows: list[dict[int, Fraction]], free: set[int], z: Vector, solved: bool, tick: Tick
 ) -> None:
     for i, row in enumerate(rows):
         tick()
@@ -107,9 +108,7 @@ def _verify_point(
         _require(w == 0 or z[i][0] == 0 or not solved, f"z{i + 1} and w{i + 1} are both positive")
 
 
-def _verify_tree(
-    rows: list[dict[int, Fraction]], free: set[int], tree: list, tick: Callable
-) -> None:
+def _verify_tree(rows: list[dict[int, Fraction]], free: set[int], tree: list, tick: Tick) -> None:
     """At a leaf, y'w - y'Mz = y'q must have a left side that is >= 0 and a right side < 0."""
     n = len(rows)
     transposed: list[dict[int, Fraction]] = [{} for _ in range(n + 1)]

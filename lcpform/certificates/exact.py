@@ -1,7 +1,7 @@
 """An LCP in rational numbers, with an exact dual simplex method and a complete search on it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
@@ -9,12 +9,10 @@ from typing import Any, NamedTuple
 
 from flint import fmpz_mat
 
-from lcpform.certificates.checker import rational_rows
+from lcpform.certificates.checker import Tick, rational_rows
 from lcpform.certificates.proof import Farkas, Proof, Solution, bits, walk
 from lcpform.problem import LCP
 from lcpform.task import LimitReached
-
-Tick = Callable[[], None]
 
 LARGEST_TABLEAU = 2000
 
@@ -26,38 +24,41 @@ def _no_limit() -> None:
 class _Tableau(NamedTuple):
     """divisor * basic = last column - other columns @ nonbasic, all in integers (Bareiss).
 
-    The last row holds the costs that guide the dual simplex method. A pivot makes a new tableau.
+    The last row holds the costs that guide the dual simplex method. A pivot makes a new tableau,
+    which may share rows with the old. Each row is its own matrix, to keep FLINT's calls short.
     """
 
-    table: Any
+    table: list[Any]
     divisor: Any
     basic: list[int]
     nonbasic: list[int]
 
     def row(self, r: int) -> list[Any]:
-        return [self.table[r, k] for k in range(len(self.basic) + 1)]
+        return self.table[r].entries()
 
     def column(self, k: int) -> list[Any]:
-        return [self.table[r, k] for r in range(len(self.basic) + 1)]
+        return [row[0, k] for row in self.table]
 
-    def pivot(self, r: int, k: int) -> "_Tableau":
-        row, column = self.row(r), self.column(k)
-        pivot = row[k]
+    def pivot(self, r: int, k: int, tick: Tick) -> "_Tableau":
+        row, column = fmpz_mat(self.table[r]), self.column(k)
+        pivot = row[0, k]
         # With these two changes, one rank-one update also writes the pivot's row and column.
-        row[k] += self.divisor
+        row[0, k] += self.divisor
         column[r] -= self.divisor
-        table = self.table * pivot - fmpz_mat(len(row), 1, column) * fmpz_mat(1, len(row), row)
+        divisor, table = self.divisor if pivot > 0 else -self.divisor, []
+        for old, factor in zip(self.table, column, strict=True):
+            tick()
+            changes = factor or pivot != divisor
+            table.append((old * pivot - row * factor) / divisor if changes else old)
         basic, nonbasic = self.basic.copy(), self.nonbasic.copy()
         basic[r], nonbasic[k] = nonbasic[k], basic[r]
-        table = table / (self.divisor if pivot > 0 else -self.divisor)
         return _Tableau(table, abs(pivot), basic, nonbasic)
 
 
 class Exact:
     """The data as the checker reads them. Variables are numbered z_i = i and w_i = n + i.
 
-    `rows[i]` has the nonzeros of row i of [M | q], made whole by the factor `scales[i]`. A `tick`
-    is called between steps, and may raise to stop the work.
+    `rows[i]` has the nonzeros of row i of [M | q], made whole by the factor `scales[i]`.
     """
 
     def __init__(self, problem: LCP, tick: Tick = _no_limit) -> None:
@@ -131,10 +132,10 @@ class Exact:
             raise LimitReached(
                 f"this proof needs an exact tableau, whose order is limited to {LARGEST_TABLEAU:,}"
             )
-        table = fmpz_mat(n + 1, n + 1)
+        table = [fmpz_mat(1, n + 1) for _ in range(n + 1)]
         for i, row in enumerate(self.rows):
             for j, entry in row.items():
-                table[i, j] = entry if j == n else -entry
+                table[i][0, j] = entry if j == n else -entry
         return _Tableau(table, 1, list(range(n, 2 * n)), list(range(n)))
 
     def _start(self, basis: Sequence[int] | None, tick: Tick) -> _Tableau:
@@ -145,17 +146,13 @@ class Exact:
             tableau = self._latest
         for k, variable in enumerate(tableau.nonbasic):
             if variable in wanted:
-                tick()
                 for r, leaving in enumerate(tableau.basic):
-                    if leaving not in wanted and tableau.table[r, k]:
-                        tableau = tableau.pivot(r, k)
+                    if leaving not in wanted and tableau.table[r][0, k]:
+                        tableau = tableau.pivot(r, k, tick)
                         break
         self._latest = tableau
-        table = fmpz_mat(tableau.table)
-        for k, variable in enumerate(tableau.nonbasic):
-            table[self.n, k] = 0 if variable in self.free else tableau.divisor
-        table[self.n, self.n] = 0
-        return tableau._replace(table=table)
+        costs = [0 if variable in self.free else tableau.divisor for variable in tableau.nonbasic]
+        return tableau._replace(table=[*tableau.table[:-1], fmpz_mat([[*costs, 0]])])
 
     def _make_feasible(self, tableau: _Tableau, zero: int, tick: Tick) -> _Tableau | Farkas:
         """The dual simplex method. A long run turns to Bland's rule, which cannot cycle."""
@@ -190,7 +187,7 @@ class Exact:
                 leaf = self.farkas({v - n: weight for v, weight in weights if v >= n})
                 assert leaf is not None
                 return leaf
-            tableau = tableau.pivot(r, best)
+            tableau = tableau.pivot(r, best, tick)
         return tableau
 
     def _branching_variable(self, tableau: _Tableau) -> int | None:
@@ -214,4 +211,4 @@ class Exact:
         n, basic, other = self.n, tableau.basic[r], tableau.nonbasic[k] if k < self.n else 0
         above = self.scales[other - n] if other >= n else 1
         below = self.scales[basic - n] if basic >= n else 1
-        return Fraction(int(tableau.table[r, k]) * above, int(tableau.divisor) * below)
+        return Fraction(int(tableau.table[r][0, k]) * above, int(tableau.divisor) * below)

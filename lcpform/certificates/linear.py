@@ -2,31 +2,34 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz, fmpz_mat, nmod_mat
+
+from lcpform.certificates.checker import Tick
 
 Equation = dict[int, Any]  # the nonzero coefficients by unknown, and the constant under CONSTANT
+Guess = Callable[[int], Any]
 CONSTANT = -1
 
-# FLINT's dense solver is much the faster, but it cannot be interrupted and has no use for zeros.
+# FLINT's own solver cannot be interrupted, so it gets no more equations than this.
 _SMALL = 60
+# Elimination goes on past the first number of equations, or while they are this sparse.
 _LARGEST_DENSE = 1200
 _SPARSE_SHARE = 0.05
+_PRIME = 2**62 - 57
 
 
-def solve(
-    equations: list[Equation], guess: Callable[[int], Any], tick: Callable[[], None]
-) -> dict[int, Any] | None:
+def solve(equations: list[Equation], guess: Guess, tick: Tick) -> dict[int, Any] | None:
     """Values that make every equation's sum zero, or None. An unknown left open takes its guess.
 
-    The equations are used up.
+    The equations are used up. None proves nothing: a determinant may be a multiple of the prime.
     """
-    unknowns = {j for equation in equations for j in equation} - {CONSTANT}
+    unknowns = set().union(*equations) - {CONSTANT}
     eliminated, rest = _eliminate(equations, tick) if len(equations) > _SMALL else ([], equations)
     tick()
-    values = _solve_dense(rest, guess)
+    values = _solve_large(rest, guess, tick) if len(rest) > _SMALL else _solve_small(rest, guess)
     if values is None:
         return None
     values[CONSTANT] = fmpq(1)
@@ -40,12 +43,13 @@ def solve(
 
 
 def _eliminate(
-    equations: list[Equation], tick: Callable[[], None]
+    equations: list[Equation], tick: Tick
 ) -> tuple[list[tuple[int, Equation]], list[Equation]]:
     """Gaussian elimination, shortest equation first, for as long as what is left is sparse."""
     live = dict(enumerate(equations))
     users = defaultdict(set)
     for i, equation in live.items():
+        tick()
         for j in equation:
             users[j].add(i)
     queue = sorted((len(equation), i) for i, equation in live.items())
@@ -82,21 +86,103 @@ def _eliminate(
     return eliminated, list(live.values())
 
 
-def _solve_dense(equations: list[Equation], guess: Callable[[int], Any]) -> dict[int, Any] | None:
-    unknowns = sorted({j for equation in equations for j in equation} - {CONSTANT})
-    columns = [*unknowns, CONSTANT]
+def _solve_small(equations: list[Equation], guess: Guess) -> dict[int, Any] | None:
+    columns = _columns(equations)
     entries = [equation.get(j, 0) for equation in equations for j in columns]
     reduced, rank = fmpq_mat(len(equations), len(columns), entries).rref()
+    leading, last = _leading(reduced, rank), len(columns) - 1
+    if last in leading:
+        return None
+    known = {k: guess(columns[k]) for k in set(range(last)).difference(leading)}
+    values = {columns[k]: value for k, value in known.items()}
+    known[last] = 1
+    for r, lead in enumerate(leading):
+        values[columns[lead]] = -sum(reduced[r, k] * value for k, value in known.items())
+    return values
+
+
+def _solve_large(equations: list[Equation], guess: Guess, tick: Tick) -> dict[int, Any] | None:
+    """Solve a largest square part that is nonsingular modulo a prime, and try the rest."""
+    columns, rows, residues = _columns(equations), [], []
+    for equation in equations:
+        tick()
+        rows.append(fmpq_mat([[equation.get(j, 0) for j in columns]]).numer_denom()[0].entries())
+        residues.append([int(entry % _PRIME) for entry in rows[-1][:-1]])
+    modular = nmod_mat(residues, _PRIME)
+    tick()
+    basic = _leading(*modular.rref())
+    tick()
+    square = _leading(*modular.transpose().rref())
+    others = sorted(set(range(len(columns))).difference(basic))
+    guessed = {columns[k]: guess(columns[k]) for k in others[:-1]}
+    known, unit = fmpq_mat(len(others), 1, [*guessed.values(), 1]).numer_denom()
+
+    def part(which: Sequence[int], places: list[int]) -> Any:
+        tick()
+        return fmpz_mat(len(which), len(places), [rows[i][k] for i in which for k in places])
+
+    top, bottom = _lifted(part(square, basic), -part(square, others) * known, tick)
+    rest = sorted(set(range(len(rows))).difference(square))
+    if any((part(rest, basic) * top + part(rest, others) * known * bottom).entries()):
+        return None
+    values = guessed
+    for k, numerator in zip(basic, top.entries(), strict=True):
+        tick()
+        values[columns[k]] = fmpq(numerator, bottom * unit)
+    return values
+
+
+def _lifted(A: Any, b: Any, tick: Tick) -> tuple[Any, Any]:
+    """The numerators and the denominator of x in Ax = b, one p-adic digit at a time (Dixon)."""
+    tick()
+    inverse, n = nmod_mat(A, _PRIME).inv(), A.nrows()
+    x, residual, modulus, digits = fmpz_mat(n, 1), b, fmpz(1), 0
+    while True:
+        for _ in range(1 + digits // 8):
+            tick()
+            digit = fmpz_mat(n, 1, [*map(int, (inverse * nmod_mat(residual, _PRIME)).entries())])
+            x, residual = x + digit * modulus, (residual - A * digit) / _PRIME
+            modulus, digits = modulus * _PRIME, digits + 1
+        if bottom := _denominator(x.entries(), modulus, tick):
+            half, numerators = modulus // 2, []
+            for entry in x.entries():
+                tick()
+                numerators.append((entry * bottom + half) % modulus - half)
+            # A top = b bottom holds modulo the modulus, and so outright if both sides are small.
+            largest = n * _largest(A.entries()) * _largest(numerators)
+            if largest + _largest(b.entries()) * bottom < modulus:
+                return fmpz_mat(n, 1, numerators), bottom
+
+
+def _denominator(residues: list[Any], modulus: Any, tick: Tick) -> Any:
+    """The common denominator of small fractions with these residues, or None (Euclid)."""
+    bound, bottom = (modulus // 2).isqrt(), fmpz(1)
+    for residue in residues:
+        earlier, remainder, before, factor = modulus, residue * bottom % modulus, 0, 1
+        while remainder > bound:
+            tick()
+            quotient, rest = divmod(earlier, remainder)
+            earlier, remainder, before, factor = remainder, rest, factor, before - quotient * factor
+        bottom *= abs(factor)
+        if bottom > bound:
+            return None
+    return bottom
+
+
+def _largest(numbers: list[Any]) -> Any:
+    return max(map(abs, numbers), default=0)
+
+
+def _columns(equations: list[Equation]) -> list[int]:
+    """The unknowns in order, and then the constant."""
+    return [*sorted(set().union(*equations) - {CONSTANT}), CONSTANT]
+
+
+def _leading(reduced: Any, rank: int) -> list[int]:
+    """The column of the first nonzero in each row of an echelon form."""
     leading, k = [], 0
     for r in range(rank):
-        while not reduced[r, k]:
+        while reduced[r, k] == 0:
             k += 1
         leading.append(k)
-    if len(unknowns) in leading:
-        return None
-    known = {k: guess(unknowns[k]) for k in set(range(len(unknowns))).difference(leading)}
-    values = {unknowns[k]: value for k, value in known.items()}
-    known[len(unknowns)] = 1
-    for r, lead in enumerate(leading):
-        values[unknowns[lead]] = -sum(reduced[r, k] * value for k, value in known.items())
-    return values
+    return leading

@@ -3,27 +3,22 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpz
 
 from lcpform.certificates import linear
-from lcpform.certificates.checker import FORMAT, LONGEST_NUMBER, VERSION, flaw, rational
-from lcpform.certificates.exact import LARGEST_TABLEAU, Exact, Tick
+from lcpform.certificates.checker import FORMAT, LONGEST_NUMBER, VERSION, Tick, flaw, rational
+from lcpform.certificates.exact import LARGEST_TABLEAU, Exact
 from lcpform.certificates.proof import Branch, Farkas, Proof, Solution, preorder, walk
 from lcpform.problem import LCP, TOLERANCE, Floats
 from lcpform.task import LimitReached
 
 Certificate = dict[str, Any]
-
-
-class Leaf(NamedTuple):
-    """A node that a floating-point search pruned. Variables are z_i = i and w_i = n + i."""
-
-    path: Sequence[int]  # the variables set to zero from the root, one a branch
-    basis: Sequence[int]  # the basic variables, by row
-    row: int  # the row whose variable cannot be made feasible, or -1 if none is known
+# A node that a floating-point search pruned: the variables that its branches set to zero, the basic
+# variables by row, and the row that cannot be made feasible, or -1. z_i is i, and w_i is n + i.
+Leaf = tuple[Sequence[int], Sequence[int], int]
 
 
 def certify_solution(problem: LCP, z: Floats, tick: Tick) -> Certificate | None:
@@ -71,10 +66,13 @@ class _Node:
     children: dict[int, "_Node"] = field(default_factory=dict)
 
 
-def certify_search(problem: LCP, leaves: Iterable[Leaf | tuple], tick: Tick) -> Certificate:
+def certify_search(
+    problem: LCP, leaves: Iterable[Leaf], tick: Tick, feasible: Sequence[int] = ()
+) -> Certificate:
     """The proof of whichever status is exactly true, guided by a floating-point search.
 
     A leaf that does not hold exactly, and a branch with no leaf, are searched in exact arithmetic.
+    So is a feasible point, unless the basis `feasible` gives one.
     """
     n, exact = problem.n, Exact(problem, tick)
 
@@ -92,13 +90,25 @@ def certify_search(problem: LCP, leaves: Iterable[Leaf | tuple], tick: Tick) -> 
     found = walk(n, _tree(n, leaves, tick), 0, visit)
     if isinstance(found, Solution):
         return _checked(problem, "solved", found.z, None, tick)
+    if isinstance(found, Branch):
+        certificate = _written("unsolvable", _vertex(exact, feasible, tick), found, tick)
+        if flaw(problem, certificate, tick) is None:
+            return certificate
     point = found if isinstance(found, Farkas) else exact.feasible_point(tick)
     if isinstance(point, Farkas):
         return _checked(problem, "infeasible", None, point, tick)
     return _checked(problem, "unsolvable", point, found, tick)
 
 
-def _tree(n: int, leaves: Iterable[Leaf | tuple], tick: Tick) -> _Node:
+def _vertex(exact: Exact, basis: Sequence[int], tick: Tick) -> list[Any]:
+    """The z of a basis, or 0 if it has none."""
+    n, basic = exact.n, set(basis)
+    equations = _equations(exact, (i for i in range(n) if n + i not in basic), basic - {n})
+    values = linear.solve(equations, lambda _: fmpq(), tick) or {}
+    return [values.get(j, 0) for j in range(n)]
+
+
+def _tree(n: int, leaves: Iterable[Leaf], tick: Tick) -> _Node:
     """Where the leaves disagree about the tree, as after a restart, the later ones count."""
     root = _Node()
     for path, given, row in leaves:
