@@ -3,13 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-from lcpform.problem import judge
+from lcpform.problem import LCPError, judge
 from lcpform.result import Status
 from lcpform.task import LimitReached, Outcome, Task
 
-# "No solution" is confirmed unasked up to the first order, and up to the second where the data
-# have enough digits to be singular to within the engine's tolerance. Larger trees are left alone.
-_ALWAYS, _IF_SUSPECT, _NODES = 8, 40, 500
+# "No solution" is confirmed unasked up to the first order, and up to the second where a solver says
+# it or the data have enough digits to be singular to within the engine's tolerance.
+_ALWAYS, _IF_SUSPECT = 8, 40
+# The largest trees that are searched unasked, in exact arithmetic and in floating point.
+_EXACT_NODES, _SECOND_NODES = 500, 2_000_000
+_REFUTED = "there is one: numerical trouble"
 
 
 def certified(task: Task, outcome: Outcome) -> tuple[Outcome, dict[str, Any]]:
@@ -30,25 +33,46 @@ def certified(task: Task, outcome: Outcome) -> tuple[Outcome, dict[str, Any]]:
 def confirmed(task: Task, outcome: Outcome, *, native: bool) -> Outcome:
     """A claim of no solution, put right if exact arithmetic can cheaply show it to be wrong."""
     n = task.problem.n
-    if n > _IF_SUSPECT or (native and n > _ALWAYS and task.scaled.has_few_digits()):
-        return outcome
+    if n <= _ALWAYS or (n <= _IF_SUSPECT and not (native and task.scaled.has_few_digits())):
+        try:
+            exact = _corrected(outcome, _searched(_aside(task, _EXACT_NODES)))
+            return exact if native or exact.status is not Status.SOLVED else _doubt(_REFUTED)
+        except LimitReached:
+            task.check_time()
+    return outcome if native or outcome.status is Status.INFEASIBLE else _seconded(task, outcome)
+
+
+def _seconded(task: Task, outcome: Outcome) -> Outcome:
+    """A solver's `unsolvable` rests on its tolerances, so the tree must find the Farkas rows."""
+    from lcpform.pivoting import portfolio
+
     try:
-        guide = Task(task.problem, 0, task.time_limit, node_limit=_NODES, started=task.started)
-        exact = _corrected(outcome, _searched(guide))
-    except LimitReached:
+        second = next(filter(None, portfolio.turns(_aside(task, _SECOND_NODES), threads=1)))
+    except (LimitReached, LCPError):  # too many nodes, or too large a tableau
         task.check_time()
+        return _doubt("the problem is too large to confirm that: use the method 'auto'")
+    if second.status is outcome.status:
         return outcome
-    if exact.status is Status.SOLVED and not native:
-        message = f"numerical trouble: the solver says {outcome.status}, but there is a solution"
-        return Outcome(Status.INCONCLUSIVE, message)
-    return exact
+    return _doubt(_REFUTED if second.status is Status.SOLVED else f"the tree says {second.status}")
+
+
+def _doubt(reason: str) -> Outcome:
+    return Outcome(Status.INCONCLUSIVE, f"the solver finds no solution, but {reason}")
+
+
+def _aside(task: Task, nodes: int) -> Task:
+    """A task on the same clock, whose counts are not the method's."""
+    return Task(task.problem, 0, task.time_limit, node_limit=nodes, started=task.started)
 
 
 def _searched(task: Task) -> dict[str, Any]:
     from lcpform.certificates.making import certify_search
-    from lcpform.pivoting import portfolio
+    from lcpform.pivoting import portfolio, scored
+    from lcpform.pivoting.search import Search
 
-    return certify_search(task.problem, portfolio.leaves(task), task.check_time)
+    root = Search(replace(task))
+    root.advance(scored.loop, *scored.rules(task.problem.n), nodes=0)
+    return certify_search(task.problem, portfolio.leaves(task), task.check_time, root.basis() or ())
 
 
 def _corrected(outcome: Outcome, certificate: dict[str, Any]) -> Outcome:

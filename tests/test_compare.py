@@ -66,11 +66,11 @@ def test_failures_get_a_row_and_the_others_go_on(stand_in, monkeypatch):
 
 def test_conflicts_are_flagged_and_inapplicable_methods_left_out(stand_in, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "4")
-    diary = stand_in(bigm="deny", karcicka="object", others="solve")
+    diary = stand_in(btp="deny", karcicka="object", others="solve")
     # On a small problem, solve() itself would put the false verdict right.
     comparison = lcpform.compare(LCP(np.eye(50), -np.ones(50), name="large"))
     assert [result.method for result in comparison] == [m for m in METHODS if m != "karcicka"]
-    assert comparison.conflict.endswith("unsolvable by bigm")
+    assert comparison.conflict.endswith("unsolvable by btp")
     assert "!!! CONFLICTING VERDICTS: solved by auto" in str(comparison)
     assert "karcicka is left out. It does not apply: M is <odd>" in str(comparison)
     page = comparison._repr_html_()

@@ -13,7 +13,8 @@ import lcpform
 from lcpform.formulations import backends, solving
 from lcpform.formulations.region import Region
 from lcpform.formulations.table import FORMULATIONS
-from lcpform.task import Task
+from lcpform.proving import confirmed
+from lcpform.task import Outcome, Task
 
 NAMES = list(FORMULATIONS)
 SOLVABLE = lcpform.LCP([[-1, -1], [-1, -2]], [2, 3])
@@ -215,3 +216,18 @@ def test_a_missing_solver(monkeypatch):
     monkeypatch.setattr(type(pyo.SolverFactory("glpk")), "available", lambda *_, **__: False)
     with pytest.raises(lcpform.LCPError, match="'glpk' is not installed"):
         lcpform.solve(SOLVABLE, "rlt", solver="glpk")
+
+
+@pytest.mark.parametrize("n", [6, 30, 60])
+def test_a_solvers_false_verdict_does_not_stand_at_any_order(n):
+    claim = Outcome(lcpform.Status.UNSOLVABLE)
+    outcome = confirmed(Task(lcpform.generate("prob8", n)), claim, native=False)
+    assert outcome.status == "inconclusive" and "there is one" in outcome.message
+
+
+def test_a_solvers_true_verdict_stands_if_the_tree_repeats_it(monkeypatch):
+    task, claim = Task(lcpform.generate("parity", 16)), Outcome(lcpform.Status.UNSOLVABLE)
+    assert confirmed(task, claim, native=False) is claim
+    assert task.nodes == task.pivots == 0
+    monkeypatch.setattr("lcpform.proving._SECOND_NODES", 100)
+    assert "too large to confirm" in confirmed(task, claim, native=False).message
