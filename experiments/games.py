@@ -29,7 +29,9 @@ def lrsnash(A, B):
         path = Path(folder) / "game"
         path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows), encoding="utf-8")
         started, before = time.perf_counter(), sum(os.times()[2:4])
-        output = subprocess.check_output(["lrsnash", path.name], cwd=folder, encoding="utf-8")
+        output = subprocess.check_output(
+            ["lrsnash", path.name], cwd=folder, encoding="utf-8", stderr=subprocess.STDOUT
+        )
         # Windows does not count the CPU time of child processes.
         seconds = sum(os.times()[2:4]) - before or time.perf_counter() - started
     # Each strategy of player 1 follows the strategies of player 2 that it makes a pair with.

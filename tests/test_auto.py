@@ -5,7 +5,7 @@ from oracle import brute_force, small_problems
 
 import lcpform
 from lcpform import LCP, generate, solve
-from lcpform.pivoting import auto, portfolio, structure
+from lcpform.pivoting import auto, bpp, portfolio, structure
 from lcpform.task import Task
 
 
@@ -82,3 +82,11 @@ def test_a_solution_that_holds_only_to_rounding_is_not_certified():
     assert result.status == "infeasible"
     assert "exact arithmetic corrects" in result.message
     assert lcpform.check(problem, result.certificate)
+
+
+def test_block_pivoting_leaves_the_later_stages_their_compiled_code():
+    """Read-only arrays have another type in Numba, and the tree would be compiled twice."""
+    task = Task(generate("form1-nsd", 22))
+    bpp.attempt(task, 5)
+    assert task._scaled is not None
+    assert task.scaled.M.flags.writeable and task.scaled.q.flags.writeable

@@ -28,14 +28,11 @@ class Blocks:
     """Solves M_FF z_F = -q_F. `point` then holds z, w, and the size of the terms of each w_i."""
 
     def __init__(self, task: Task, M: Matrix, q: Floats, unit: Floats | float = 1.0) -> None:
-        self.task, self.M, self.q, self.unit = task, M, q, unit
-        self.sparse = is_sparse(M)
+        self.task, self.unit, self.sparse = task, unit, is_sparse(M)
+        self.M, self.q = M if self.sparse else _read_only(M), _read_only(q)
         self.refine = self.sparse  # beside a sparse factorisation, it costs nothing
         self.point = np.empty((3, len(q)))
         self._magnitudes = abs(M) if self.sparse else None
-        q.setflags(write=False)  # so that the kernels need one signature
-        if not self.sparse:
-            M.setflags(write=False)
 
     def solve(self, basic: Bools) -> bool:
         """False if the block gives no finite point."""
@@ -108,10 +105,15 @@ def blocks_of(task: Task) -> Blocks:
 
 
 def _dense(M: Matrix) -> Floats:
-    if is_sparse(M):
-        M = M.toarray()
-        M.setflags(write=False)
-    return M
+    return _read_only(M.toarray()) if is_sparse(M) else M
+
+
+def _read_only(array: Floats) -> Floats:
+    """Numba compiles a kernel again if this flag differs, so it is set on a view of our own."""
+    if array.flags.writeable:
+        array = array.view()
+        array.setflags(write=False)
+    return array
 
 
 def _is_huge(x: Floats, right: Floats, size: float) -> bool:
