@@ -180,6 +180,14 @@ def test_generate_and_export(run, tmp_path):
     assert (tmp_path / "a.lp").read_bytes() == (tmp_path / "b.lp").read_bytes()
 
 
+@pytest.mark.parametrize("suffix", ["lp", "mps", "nl"])
+def test_export_warns_of_a_guessed_bound(run, suffix):
+    run(f"export one.json bigm a.{suffix}")
+    assert "guessed" in run.errors[0]
+    run(f"export form2:10 bigm a.{suffix}")
+    assert not run.errors
+
+
 def test_compare(run, stand_in):
     stand_in(enqp="solve", btp="deny", bpp="raise")
     assert words(run("compare names.json --methods enqp,bpp"))[2][:2] == ["bpp", "crashed"]

@@ -131,6 +131,12 @@ def test_close_calls_are_exact_or_left_open():
     assert answers(np.ones((80, 80)))["positive semidefinite"] is None
 
 
+def test_decimals_are_classified_as_they_were_typed():
+    found = answers([[0.1, 0.3], [0.3, 0.9]])  # singular, though in binary it is definite
+    assert found["positive semidefinite"] is True
+    assert found["positive definite"] is found["P-matrix"] is False
+
+
 def test_large_matrices_are_decided_where_that_is_cheap():
     assert classes.classify(generate("obstacle", 100))["M-matrix"].holds
     chain = np.eye(60) - 1.2 * np.eye(60, k=1) - 0.01 * np.eye(60, k=-1)

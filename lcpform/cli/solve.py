@@ -77,7 +77,7 @@ def command(
         for file in (certificate, basis_out):
             if file is not None:
                 require_writable(file, problem)
-        from lcpform.cli.session import Request, Session  # help and mistakes need no compiler
+        from lcpform.cli.solve_file import Request, Run  # help and mistakes need no compiler
 
         request = Request(
             method=method,
@@ -91,4 +91,4 @@ def command(
             log=log,
             as_json=as_json,
         )
-        return Session(request, progress).run(entries)
+        return Run(request, progress).run(entries)

@@ -148,9 +148,8 @@ def _minors(A: Rationals, found: dict[str, Answer]) -> tuple[Answer, Answer]:
         return p, Answer(True)
     semidefinite = found["positive semidefinite"].holds
     if found["symmetric"].holds:  # then P is the same as definite, and P0 as semidefinite
-        return Answer(found["positive definite"].holds) if p.holds is None else p, Answer(
-            semidefinite
-        )
+        p = Answer(found["positive definite"].holds) if p.holds is None else p
+        return p, Answer(semidefinite)
     if p.holds is None and found["Z-matrix"].holds:
         p = Answer(_has_positive_image(A))
     return p, Answer(True) if semidefinite or p.holds else _UNDECIDED

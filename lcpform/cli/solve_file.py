@@ -38,7 +38,7 @@ class Request:
     as_json: bool
 
 
-class Session:
+class Run:
     """Answers the problems of a file in turn. Whatever ends it, what was found is printed."""
 
     def __init__(self, request: Request, progress: ShownProgress) -> None:
