@@ -128,3 +128,10 @@ def test_a_limit_keeps_what_was_found():
     assert 0 < len(part.vertices) <= len(whole.vertices)
     assert (part.vertices == whole.vertices[: len(part.vertices)]).all()
     assert same_points(solve_all(problem, method="auto").vertices, whole.vertices)
+
+
+@pytest.mark.parametrize("method", ["judice-mitra", "auto"])
+def test_a_vertex_behind_a_minor_below_rounding_is_not_passed_over(method):
+    gap = 2.0**-34  # the determinant is -gap**2, and the second vertex is near 1e21
+    found = lcpform.solve_all([[2 + gap, -2], [-2, 2 - gap]], [1, 1], method=method)
+    assert found.vertices.tolist() == [[0, 0]] and not found.complete

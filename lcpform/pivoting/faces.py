@@ -48,9 +48,11 @@ class Enumeration(Search):
             return False
         n = self.task.problem.n
         columns = np.vstack([np.eye(n), self.tree.M.T, self.tree.q])
+        # Data that leave their last bits unused hold no rounding, so no minor is too tiny to count.
+        rounding = 1e-15 if np.fmod(np.frexp(columns)[0], 2.0**-48).any() else 0.0
         columns /= np.linalg.norm(columns, axis=1, keepdims=True).clip(1e-300)
         minors = np.abs(np.linalg.det(columns[np.array(list(combinations(range(2 * n + 1), n)))]))
-        return bool(((minors > 1e-15) & (minors < 1e-7)).any())
+        return bool(((minors >= rounding) & (minors < 1e-7)).any())
 
     def _try_leaf(self) -> bool:
         """Collect this leaf in floating point. False if that cannot be trusted."""
