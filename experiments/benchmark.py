@@ -113,19 +113,18 @@ def definite(seeds: int) -> None:
 
 _ALONE = """
 import json, sys, lcpform
-from importlib.util import find_spec
+from pathlib import Path
 family, n, seeds = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 lcpform.solve(lcpform.generate(family, min(n, 2502 if family == "obstacle" else 22)))
-seconds, verdicts, megabytes = [], 0, None
+seconds, verdicts, megabytes = [], 0, "-"
 for seed in range(seeds):
     problem = lcpform.generate(family, n, seed)
     result = lcpform.solve(problem, time_limit=600)
     verdicts += result.status.is_verdict
     seconds.append(result.seconds)  # which leaves out the compiling of a late stage
-if find_spec("resource"):
-    import resource
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+# Linux alone gives this. The portable getrusage starts from the parent's peak.
+if (status := Path("/proc/self/status")).exists():
+    megabytes = int(status.read_text().partition("VmHWM:")[2].split()[0]) // 1024
 print(json.dumps([seconds, verdicts, megabytes]))
 """
 
