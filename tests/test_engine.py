@@ -10,9 +10,9 @@ import pytest
 import scipy.sparse as sp
 
 from lcpform import LCP, LCPError, generate, solve, solve_all
-from lcpform.pivoting import scored, tree
+from lcpform.pivoting import scored, simplex, tree
 from lcpform.pivoting.search import Search
-from lcpform.pivoting.tableau import LIVE
+from lcpform.pivoting.tableau import LIVE, new_tableau
 from lcpform.task import Task
 
 TREES = ["auto", "enqp", "enblp", "btp", "judice-mitra"]
@@ -102,3 +102,19 @@ def test_a_trace_is_the_same_run(method):
     plain, traced = solve(problem, method), solve(problem, method, observer=steps.append)
     assert (plain.pivots, plain.nodes) == (traced.pivots, traced.nodes)
     assert sum(step.event == "pivot" for step in steps) == plain.pivots > 0
+
+
+def test_the_ratio_tests_find_the_least_ratio_beside_huge_values():
+    for value, entry in np.random.default_rng(0).uniform(1, 2, (200, 2)) * [1e12, 1]:
+        tableau = new_tableau(np.array([[-entry]]), np.array([value]))
+        assert simplex.blocking_row.py_func(tableau, 1, simplex.NO_ROW, True)[0] == 0
+        tableau.T[1, 1] = -value  # the objective row
+        assert simplex.dual_column.py_func(tableau, 0) == 1
+
+
+def test_a_pivot_without_a_row_is_trouble_and_changes_nothing():
+    search = Search(Task(generate("unplanted", 6)))
+    search.count[tree.PIVOT_STOP] = 10
+    before = search.tableau.T.copy()
+    tree.move.py_func(search.tableau, search.tree, simplex.NO_ROW, 1)
+    assert search.count[tree.PHASE] == tree.TROUBLE and (search.tableau.T == before).all()

@@ -86,7 +86,7 @@ def _lower_dummy(tableau: Tableau) -> bool:
         if T[c, t] > tolerances.PIVOT and tableau.kind[variable] != STARRED:
             r, mu = blocking_row(tableau, c, t, False)
             alone = tableau.place[variable + n + 1 if variable < n else variable - n - 1] < 0
-            if (r == t, alone, mu * T[c, t]) > merit:
+            if r != NO_ROW and (r == t, alone, mu * T[c, t]) > merit:
                 best_row, best, merit = r, c, (r == t, alone, mu * T[c, t])
     if best != NO_COLUMN:
         pivot(tableau, best_row, best)

@@ -31,7 +31,7 @@ def blocking_row(tableau: Tableau, c: int, wanted: int, bland: bool) -> tuple[in
         room = max(values[i], 0.0) + tolerances.OVERSHOOT
         if column[i] > tolerances.PIVOT and room < reach * column[i] and kind[basic[i]] != FREE:
             reach = room / column[i]
-    best = NO_ROW
+    best, reach = NO_ROW, reach * tolerances.ROUNDED_UP
     for i in range(len(basic)):
         if column[i] > tolerances.PIVOT and values[i] <= reach * column[i]:
             if kind[basic[i]] == FREE:
@@ -152,7 +152,7 @@ def dual_column(tableau: Tableau, r: int) -> int:
     reach = np.inf
     for c in columns[:found]:
         reach = min(reach, (max(-T[c, m], 0.0) + tolerances.SAFE_PIVOT) / (sign * T[c, r]))
-    best, size = NO_COLUMN, tolerances.PIVOT
+    best, size, reach = NO_COLUMN, tolerances.PIVOT, reach * tolerances.ROUNDED_UP
     for c in columns[:found]:
         entry = sign * T[c, r]
         if (-T[c, m] <= reach * entry) & (entry > size):

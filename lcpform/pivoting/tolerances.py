@@ -8,6 +8,8 @@ pruned node the test of its Farkas row against the original data.
 ZERO = 1e-9
 # A ratio test may overshoot by this much to reach a larger pivot (Harris). It is well inside ZERO.
 OVERSHOOT = 1e-11
+# Beside a huge value that margin is lost, and without this factor the least ratio could be missed.
+ROUNDED_UP = 1 + 1e-15
 # A smaller entry is never a pivot: it may be nothing but the rounding error of earlier pivots.
 PIVOT = 1e-9
 # A pivot that is a free choice, rather than the result of a ratio test, is at least this large.

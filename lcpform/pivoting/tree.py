@@ -150,8 +150,8 @@ def shared_step(tableau: Tableau, tree: Tree) -> tuple[int, int]:
 def move(tableau: Tableau, tree: Tree, r: int, c: int) -> None:
     """Pivot, within the limits and on the trail."""
     count = tableau.counts
-    if count[PIVOTS] >= count[PIVOT_STOP]:
-        count[PHASE] = HALTED
+    if count[PIVOTS] >= count[PIVOT_STOP] or r == NO_ROW:  # the second, if the values overflowed
+        count[PHASE] = TROUBLE if r == NO_ROW else HALTED
         return
     pivot(tableau, r, c)
     _record(count, tree.trail, r, c)
