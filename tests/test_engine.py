@@ -117,4 +117,4 @@ def test_a_pivot_without_a_row_is_trouble_and_changes_nothing():
     search.count[tree.PIVOT_STOP] = 10
     before = search.tableau.T.copy()
     tree.move.py_func(search.tableau, search.tree, simplex.NO_ROW, 1)
-    assert search.count[tree.PHASE] == tree.TROUBLE and (search.tableau.T == before).all()
+    assert search.count[tree.PHASE] == tree.TROUBLE and (before == search.tableau.T).all()
