@@ -37,17 +37,19 @@ def solve_all(
     cap = None if max_solutions is None else whole_number(max_solutions, "max_solutions", 1)
     task = new_task(problem, **options)
 
+    search: Enumeration | None = None  # a limit may come while it is being set up
+
     def on_vertex(z: Floats) -> None:
         if on_solution:
             on_solution(z)
-        if len(search.vertices) == cap:
+        if search and len(search.vertices) == cap:
             raise LimitReached(f"stopped at the limit of {cap} solutions")
 
     def found(status: Status, message: str) -> SolutionSet:
-        vertices = np.array(list(search.vertices.values()))
+        vertices = np.array(list(search.vertices.values()) if search else [])
         return SolutionSet(
             vertices=vertices.reshape(len(vertices), problem.n),
-            families=tuple(family for _, family in search.families),
+            families=tuple(family for _, family in search.families) if search else (),
             complete=status.is_verdict,
             status=Status.SOLVED if len(vertices) else status,
             method=method,
@@ -57,8 +59,8 @@ def solve_all(
             seconds=clock() - task.started,
         )
 
-    search = Enumeration(task, on_vertex)
     try:
+        search = Enumeration(task, on_vertex)
         if method == "auto":
             search.run(scored.loop, *scored.rules(problem.n, every_pair=True))
         else:

@@ -1,5 +1,6 @@
 """Row and column scaling by powers of two, which changes no digit of the data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -64,8 +65,11 @@ class _Entries(NamedTuple):
     in_matrix: int
 
 
-def scale(problem: LCP, *, balance: bool = True) -> Scaled:
-    """Bring the largest entry of each row and column, and a typical entry of q, near 1."""
+def scale(problem: LCP, *, balance: bool = True, tick: Callable[[], None] = lambda: None) -> Scaled:
+    """Bring the largest entry of each row and column, and a typical entry of q, near 1.
+
+    `tick` is called between passes over the data, and may raise to stop the work.
+    """
     n, M, q = problem.n, problem.M, problem.q
     if balance:
         if is_sparse(M):
@@ -74,7 +78,9 @@ def scale(problem: LCP, *, balance: bool = True) -> Scaled:
             places = np.flatnonzero(M != 0)
             rows, data = places // max(n, 1), M.ravel()[places]
             columns = places - rows * n
+        tick()
         row, column = _shifts(rows, columns, data, q)
+        tick()
         with np.errstate(all="ignore"):
             z_unit, w_unit = np.exp2(column), np.exp2(-row)
             balanced, right = data * z_unit[columns] / w_unit[rows], q / w_unit
@@ -84,6 +90,7 @@ def scale(problem: LCP, *, balance: bool = True) -> Scaled:
                 and (right * w_unit == q).all()
                 and 0 < z_unit.min(initial=1.0) <= z_unit.max(initial=1.0) < np.inf
             )
+    tick()
     if not balance:
         return Scaled(M.copy(), q.copy(), problem.free, np.ones(n), np.ones(n))
     if is_sparse(M):

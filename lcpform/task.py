@@ -64,7 +64,7 @@ class Task:
         if self._scaled is None:
             from lcpform.scaling import scale
 
-            self._scaled = scale(self.problem, balance=self.scale)
+            self._scaled = scale(self.problem, balance=self.scale, tick=self.check_time)
         return self._scaled
 
     @contextmanager

@@ -9,6 +9,9 @@ import pytest
 from oracle import ROOT, brute_force, true_vertices
 
 import lcpform
+from lcpform.certificates.making import certify_search, rounded_point
+from lcpform.pivoting import portfolio
+from lcpform.task import Task
 
 sys.path.insert(0, str(ROOT / "experiments"))
 import campaign
@@ -29,6 +32,20 @@ def test_a_slice_has_no_fault(method):
     counts = campaign.run(range(240), [method], report=faults.append)
     assert [line for line in faults if not is_beyond_floating_point(line)] == []
     assert counts[method]["right"] >= 20
+
+
+@pytest.mark.parametrize("kind", ["singular", "rank-deficient", "zero lines", "nearly singular"])
+def test_orders_past_brute_force_agree_with_exact_proofs(kind):
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        problem = lcpform.LCP(*campaign.KINDS[kind](rng, rng.integers(9, 16)))
+        proof = certify_search(problem, portfolio.leaves(Task(problem)), lambda: None)
+        assert lcpform.check(problem, proof)
+        unwritable = proof["status"] == "solved" and not problem.is_solution(rounded_point(proof))
+        for method in filter(campaign.is_complete, campaign.NATIVE):
+            result = lcpform.solve(problem, method)
+            grade, _ = campaign.grade_result(problem, kind, proof["status"], result)
+            assert grade in ("right", "near") or (grade == "undecided" and unwritable)
 
 
 def test_certified_verdicts_are_exactly_true():

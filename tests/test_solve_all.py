@@ -135,3 +135,8 @@ def test_a_vertex_behind_a_minor_below_rounding_is_not_passed_over(method):
     gap = 2.0**-34  # the determinant is -gap**2, and the second vertex is near 1e21
     found = lcpform.solve_all([[2 + gap, -2], [-2, 2 - gap]], [1, 1], method=method)
     assert found.vertices.tolist() == [[0, 0]] and not found.complete
+
+
+def test_a_limit_during_the_set_up_gives_an_empty_set():
+    found = lcpform.solve_all(lcpform.generate("cyclic", 20), time_limit=1e-9)
+    assert (found.status, found.complete, found.vertices.shape) == ("limit", False, (0, 20))

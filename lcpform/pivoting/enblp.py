@@ -126,8 +126,9 @@ class _GLCP(Search):
     def tighten(self, epsilon: float) -> bool:
         """Go on to the next GLCP(λ), by formula (4.1). False if λ would be lost in rounding."""
         values = point(self.tableau)
-        objective, size = self.cost @ values, np.abs(self.cost) @ np.abs(values)
-        if epsilon * objective <= 10 * tolerances.ZERO * max(size, 1.0):
+        with np.errstate(all="ignore"):
+            objective, size = self.cost @ values, np.abs(self.cost) @ np.abs(values)
+        if not epsilon * objective > 10 * tolerances.ZERO * max(size, 1.0):
             return False
         if self.tableau.kind[-1] != FREE and objective > (1 + epsilon / 2) * self.tree.q[-1]:
             return False

@@ -10,7 +10,7 @@ import numpy as np
 from lcpform.pivoting import polyhedron, tree
 from lcpform.pivoting.polyhedron import Numbers, Unclear, cleaned
 from lcpform.pivoting.search import Loop, Search, rounded
-from lcpform.pivoting.tableau import FREE, LIVE, STARRED, point, refactor
+from lcpform.pivoting.tableau import FREE, LIVE, STARRED, point
 from lcpform.problem import TOLERANCE, Bools, Floats, judge
 from lcpform.result import Family
 from lcpform.task import Task
@@ -59,7 +59,7 @@ class Enumeration(Search):
         n, live = self.task.problem.n, self.count[LIVE]
         tableau = self.tableau._replace(T=np.zeros_like(self.tableau.T))
         zero = tableau.kind == STARRED
-        if not refactor(tableau, self.tree.M, self.tree.q) or np.abs(tableau.T).max() > _HUGE:
+        if not self.refactor(tableau) or np.abs(tableau.T).max() > _HUGE:
             return False
         try:
             x = cleaned(point(tableau))

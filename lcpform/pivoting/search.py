@@ -3,19 +3,21 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lcpform.pivoting import tolerances, trace, tree
+from lcpform.pivoting.factors import patiently
 from lcpform.pivoting.tableau import (
     FREE,
     LIVE,
     PIVOTS,
     STARRED,
     WORK,
+    Tableau,
     new_tableau,
     point,
     refactor,
@@ -166,9 +168,14 @@ class Search:
             error = np.abs(self.tree.q + self.tree.M @ values[:k] - values[k:]).max(initial=0.0)
         return not error <= tolerances.DRIFT * np.abs(values).max(initial=1.0)
 
+    def refactor(self, tableau: Tableau, *, values_only: bool = False) -> bool:
+        """Factor a basis of this search's system, within the time limit."""
+        work = partial(refactor, tableau, self.tree.M, self.tree.q, values_only=values_only)
+        return patiently(self.task, len(tableau.basic), work)
+
     def refresh(self) -> bool:
         """Recompute the tableau from the data. False if its basis is singular."""
-        if not refactor(self.tableau, self.tree.M, self.tree.q):
+        if not self.refactor(self.tableau):
             self.count[tree.REVERSIBLE] = self.count[tree.TRAIL] + 1
             return False
         self.tree.last_basis[self.count[LIVE] + 1 :] = self.tableau.basic
@@ -217,9 +224,7 @@ class Search:
     def solution(self) -> Outcome | None:
         """The outcome `solved`, if the point at this node passes the problem's check."""
         best = self.settled or self._judged()
-        if best.residual > _POLISHED and refactor(
-            self.tableau, self.tree.M, self.tree.q, values_only=True
-        ):
+        if best.residual > _POLISHED and self.refactor(self.tableau, values_only=True):
             best = min(self._judged(), best, key=attrgetter("residual"))
         if best.residual <= TOLERANCE:
             return Outcome(Status.SOLVED, self._remark().removeprefix("; "), best.z, best)
