@@ -11,7 +11,7 @@ from lcpform.clock import clock
 from lcpform.methods import TASK_OPTIONS, given_problem, reject_unknown
 from lcpform.pivoting import judice_mitra, scored
 from lcpform.pivoting.faces import Enumeration
-from lcpform.problem import LCP, Floats, Matrix
+from lcpform.problem import LCP, Floats, LCPError, Matrix
 from lcpform.result import SolutionSet, Status
 from lcpform.task import LimitReached, new_task, one_of, whole_number
 
@@ -35,6 +35,8 @@ def solve_all(
     method = one_of(method, "method for all solutions", ("judice-mitra", "auto"))
     reject_unknown("solve_all", options, ("method", "max_solutions", "on_solution", *TASK_OPTIONS))
     cap = None if max_solutions is None else whole_number(max_solutions, "max_solutions", 1)
+    if not (on_solution is None or callable(on_solution)):
+        raise LCPError(f"on_solution must be a function of z, not {on_solution!r:.40}")
     task = new_task(problem, **options)
 
     search: Enumeration | None = None  # a limit may come while it is being set up

@@ -140,3 +140,8 @@ def test_a_vertex_behind_a_minor_below_rounding_is_not_passed_over(method):
 def test_a_limit_during_the_set_up_gives_an_empty_set():
     found = lcpform.solve_all(lcpform.generate("cyclic", 20), time_limit=1e-9)
     assert (found.status, found.complete, found.vertices.shape) == ("limit", False, (0, 20))
+
+
+def test_a_callback_must_be_a_function():
+    with pytest.raises(lcpform.LCPError, match="on_solution must be a function"):
+        lcpform.solve_all([[1]], [1], on_solution=[])
