@@ -15,6 +15,7 @@ from lcpform.certificates.checker import rational
 from lcpform.explain.notation import Text, number
 from lcpform.harness.table import Table
 from lcpform.pivoting.karcicka_form import recognise
+from lcpform.pivoting.signs import game_sides, zero_solves
 from lcpform.problem import LCP, Floats, LCPError, as_array, is_sparse
 
 Rationals = Any  # a NumPy array of flint's fractions
@@ -61,7 +62,7 @@ def classify(problem: LCP) -> dict[str, Answer]:
         "Karčicka's form": Answer(False)
         if isinstance(form, str)
         else Answer(True, f"M = {'-' * (form.sign < 0)}((a+1)P - E) with a = {number(form.a)}"),
-        "bimatrix game": Answer(not problem.free and _is_game(M, problem.q)),
+        "bimatrix game": Answer(not problem.free and game_sides(M, problem.q) is not None),
     }
     if problem.free:
         del found["Karčicka's form"], found["bimatrix game"]
@@ -173,14 +174,6 @@ def _has_positive_image(A: Rationals) -> bool | None:
     return True if (x > 0).all() and (A @ _rationals(x) > 0).all() else None
 
 
-def _is_game(M: Floats, q: Floats) -> bool:
-    """M = [[0, A], [B, 0]] up to order, and on each side one sign in q and the other in M."""
-    first = M[:1].ravel() == 0
-    across = first[:, None] != first
-    one_sign = all(len(set(np.sign(q[side]))) == 1 for side in (first, ~first))
-    return bool(one_sign and q.all() and (np.sign(M) == -np.sign(q)[:, None] * across).all())
-
-
 def _indices(chosen: Any) -> str:
     return "{" + ", ".join(str(i + 1) for i in chosen) + "}"
 
@@ -206,12 +199,8 @@ def consequences(problem: LCP, found: dict[str, Answer]) -> dict[str, str]:
     }
 
 
-def _zero_solves(problem: LCP) -> bool:
-    return bool((problem.q >= 0).all() and not problem.q[list(problem.free)].any())
-
-
 def _existence(problem: LCP, has: set[str]) -> str:
-    if _zero_solves(problem):
+    if zero_solves(problem):
         return "z = 0 is a solution, since q is itself a feasible w."
     if "strictly copositive" in has:
         return "M is strictly copositive, so there is a solution for every q."
@@ -237,7 +226,7 @@ def _uniqueness(problem: LCP, has: set[str], is_p: bool | None) -> str:
 
 
 def _method(problem: LCP, has: set[str]) -> str:
-    if _zero_solves(problem):
+    if zero_solves(problem):
         return "auto returns z = 0 at once. lcpform solve --all finds any other solutions."
     if "Karčicka's form" in has:
         return "karcicka reaches a verdict in closed form."

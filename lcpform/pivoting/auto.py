@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from lcpform.pivoting import bpp, karcicka, lemke, portfolio, structure
+from lcpform.pivoting.signs import zero_solves
 from lcpform.problem import LCP, is_sparse
 from lcpform.result import Status
 from lcpform.scaling import DENSE_ENTRIES
@@ -31,7 +32,7 @@ def solve(task: Task, *, threads: int = 1) -> Outcome:
 
 def _stages(task: Task, threads: int) -> Iterator[tuple[str, Outcome | None]]:
     problem, n = task.problem, task.problem.n
-    if not np.count_nonzero(problem.q < 0) and not problem.q[list(problem.free)].any():
+    if zero_solves(problem):
         yield "trivial", Outcome(Status.SOLVED, z=np.zeros(n))
     yield "karcicka", karcicka.attempt(task)
     fits, sparse = n * n <= DENSE_ENTRIES, is_sparse(problem.M)

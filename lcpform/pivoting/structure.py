@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lcpform.pivoting import lemke_howson
+from lcpform.pivoting.signs import game_sides
 from lcpform.problem import LCP, Bools, Floats, Ints, Matrix, is_sparse
 from lcpform.result import Status
 from lcpform.task import Outcome, Task
@@ -13,23 +14,15 @@ Solver = Callable[[Task], Outcome]
 
 
 def game(task: Task) -> Outcome | None:
-    """If M = [[0, A], [B, 0]] up to order and q has one sign on each side, try Lemke-Howson."""
+    """Try Lemke-Howson, if the data are those of a game. Its strategies scale into a solution."""
     M, q = task.problem.M, task.problem.q
-    if task.problem.free or is_sparse(M) or M.diagonal().any() or not q.all():
-        return None
-    first = (M[:, M[0] != 0] != 0).any(axis=1)
-    sides = np.flatnonzero(first), np.flatnonzero(~first)
-    if any(len(set(q[side] > 0)) != 1 or M[side][:, side].any() for side in sides):
+    if task.problem.free or is_sparse(M) or not (sides := game_sides(M, q)):
         return None
     with np.errstate(all="ignore"):
         costs = [
             M[mine][:, theirs] / np.abs(q[mine, None]) for mine, theirs in (sides, sides[::-1])
         ]
-        # A strategy scales into a solution if the least cost against it has the sign of -q.
-        signs = [-np.sign(q[side[0]]) for side in sides]
-        if not all(
-            0 < (s * c).min() <= (s * c).max() < np.inf for s, c in zip(signs, costs, strict=True)
-        ):
+        if not all(0 < abs(c).min() <= abs(c).max() < np.inf for c in costs):  # out of range
             return None
         x, y = lemke_howson.equilibrium(-costs[0], -costs[1].T, task)
         z = np.empty(len(q))
