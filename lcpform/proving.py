@@ -67,12 +67,10 @@ def _aside(task: Task, nodes: int) -> Task:
 
 def _searched(task: Task) -> dict[str, Any]:
     from lcpform.certificates.making import certify_search
-    from lcpform.pivoting import portfolio, scored
-    from lcpform.pivoting.search import Search
+    from lcpform.pivoting import portfolio
 
-    root = Search(replace(task))
-    root.advance(scored.loop, *scored.rules(task.problem.n), nodes=0)
-    return certify_search(task.problem, portfolio.leaves(task), task.check_time, root.basis() or ())
+    feasible = portfolio.root(replace(task)).basis() or ()
+    return certify_search(task.problem, portfolio.leaves(task), task.check_time, feasible)
 
 
 def _corrected(outcome: Outcome, certificate: dict[str, Any]) -> Outcome:

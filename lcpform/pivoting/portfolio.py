@@ -52,11 +52,16 @@ def leaves(task: Task) -> Iterator[tuple[list[int], list[int], int]]:
     return Search(task).leaves(scored.loop, *scored.rules(task.problem.n))
 
 
-def feasibility(task: Task) -> Outcome:
-    """The verdict for a problem that is known to have no solution: the root alone tells which."""
+def root(task: Task) -> Search:
+    """The complete search, halted at its root: at a feasible basis, unless there is none."""
     search = Search(task)
     search.advance(scored.loop, *scored.rules(task.problem.n), nodes=0)
-    return search.verdict()
+    return search
+
+
+def feasibility(task: Task) -> Outcome:
+    """The verdict for a problem that is known to have no solution: the root alone tells which."""
+    return root(task).verdict()
 
 
 def _complete(task: Task, work: int) -> Lane:
