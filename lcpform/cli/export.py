@@ -1,13 +1,11 @@
 """lcpform export."""
 
-from itertools import islice
 from typing import Annotated
 
 import typer
 
 from lcpform.cli import VERDICT
 from lcpform.cli.shared import Problem, Select, listing, load, only, reporting
-from lcpform.formats.files import as_path
 from lcpform.methods import METHODS
 
 EPILOG = listing(
@@ -24,11 +22,8 @@ def command(
     """Write a formulation of the problem as a file for another solver."""
     with reporting() as progress:
         entry = only(load(problem, select, progress), problem, "export")
-        from lcpform.formulations.exporting import export
+        from lcpform.formulations.exporting import write_model
 
-        export(entry.lcp, formulation, file)
-        # A file that may lack solutions says so in its first two lines, where few would look.
-        with as_path(file).open(encoding="ascii") as lines:
-            if warning := "".join(islice(lines, 2)).partition("WARNING: ")[2]:
-                progress.note(f"{warning.splitlines()[0]}: sos1 needs no bounds")
+        if caveat := write_model(entry.lcp, formulation, file):
+            progress.note(f"{caveat}: sos1 needs no bounds")
     return VERDICT

@@ -29,6 +29,11 @@ def export(problem: LCP, formulation: str, path: PathLike) -> None:
 
     An NL file has no names in it, so they go beside it in files ending in .col and .row.
     """
+    write_model(problem, formulation, path)
+
+
+def write_model(problem: LCP, formulation: str, path: PathLike) -> str:
+    """The same. It returns the warning at the head of the file, if the model may lack solutions."""
     name, file = formulation_name(formulation), as_path(path)
     suffix = file.suffix.lower()
     if suffix not in (".lp", ".mps", ".nl"):
@@ -51,6 +56,7 @@ def export(problem: LCP, formulation: str, path: PathLike) -> None:
                 beside = stack.enter_context(atomic_write(file.with_suffix(ending)))
                 beside.write_bytes(lines.encode("ascii"))
         temporary.write_bytes(text.encode("ascii"))
+    return caveat
 
 
 def _declare_variables(model: Model) -> None:
